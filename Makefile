@@ -1,0 +1,24 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo test lint bench
+
+demo: $(INSTALLED)
+	$(BIN)/empc build examples/lane_keeping_published.toml -o build/lane_keeping
+	$(BIN)/empc verify build/lane_keeping
+
+test: lint
+	$(BIN)/pytest -q -n auto
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy src/empc
+	$(BIN)/lint-imports
+
+$(INSTALLED): pyproject.toml constraints.txt scripts/system-packages
+	scripts/system-packages
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Board targets, tool runners and the host end of the serial link."""

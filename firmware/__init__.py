@@ -1,0 +1,1 @@
+"""Runtimes for processors, and the writers of their tables."""

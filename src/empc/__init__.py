@@ -1,0 +1,1 @@
+"""empc compiles a constrained linear control problem into gateware and firmware."""

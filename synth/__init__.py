@@ -1,0 +1,1 @@
+"""From a control problem to integer tables and their certificate."""

@@ -1,0 +1,1 @@
+"""What is proved about the finished integer tables."""

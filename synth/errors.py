@@ -1,0 +1,36 @@
+"""The failures that empc explains to its user. Each carries the exit code of the command line."""
+
+
+class EmpcError(Exception):
+    """A failure with a cause and a remedy, and where known the file and key that led to it."""
+
+    exit_code: int
+
+    def __init__(self, cause: str, remedy: str = "", *, key: str = "", file: str = "") -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.remedy = remedy
+        self.key = key
+        self.file = file
+
+    def __str__(self) -> str:
+        message = ": ".join(part for part in (self.file, self.key, self.cause) if part)
+        return f"{message}. {self.remedy}" if self.remedy else message
+
+
+class CheckError(EmpcError):
+    """A check of a result failed."""
+
+    exit_code = 1
+
+
+class InputError(EmpcError):
+    """What the user gave cannot be used."""
+
+    exit_code = 2
+
+
+class ToolError(EmpcError):
+    """An outside tool is missing or failed."""
+
+    exit_code = 3

@@ -1,0 +1,1 @@
+"""The integer controller, and the rounding that produces it."""

@@ -1,0 +1,180 @@
+"""The integer controller: all that a back end sees, and the model that it must equal.
+
+A *plane* (c, d) sends the words q *above* when c·q + d ≥ 0, and *below* otherwise. A *node* is
+(plane, link below, link above). A *link* k ≥ 0 is node k; a negative link is a leaf of value ~k.
+Two trees share the node and plane tables: a leaf of the law tree holds a law's index, a leaf of the
+status tree a `Status`. Equal subtrees are stored once, so a *leaf* means a path from the root;
+leaves are numbered from 0, below before above. A node's links point to higher node numbers.
+
+One evaluation:
+
+1. A lane beyond ±`input_limit` is saturated, NOT_A_NUMBER becomes 0, and either makes the status
+   OUT_OF_RANGE, whatever the status tree says.
+2. If there is a `mirror_axis` and that word is negative, all words are negated.
+3. Both trees are walked.
+4. Output j is (c·q + d) >> shift, with the law's row j and shift j, clamped to ±`output_limit`.
+   The shift is arithmetic; d includes the half that makes it round to nearest.
+5. If step 2 negated the words, the outputs are negated.
+
+All sums are exact in `accumulator_bits`, which is at most 63.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from empc.synth.arrays import Bools, Floats, Ints
+from empc.synth.fixed.words import (
+    NOT_A_NUMBER,
+    Status,
+    WordFormat,
+    signed_bits,
+    to_lanes,
+    to_values,
+    word_limit,
+)
+from empc.synth.kernels.evaluate import apply_laws, descend
+
+
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """`cell` has one row (c, d) per ancestor: the leaf holds the words with c·q + d ≥ 0 for all."""
+
+    value: int
+    cell: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class FixedController:
+    name: str
+    parameters: tuple[WordFormat, ...]
+    outputs: tuple[WordFormat, ...]
+    input_bits: int
+    output_bits: int
+    mirror_axis: int | None
+    law_root: int  # a link
+    status_root: int  # a link
+    nodes: Ints  # (nodes, 3); may be empty
+    planes: Ints  # (planes, parameters + 1); may be empty
+    laws: Ints  # (laws, outputs, parameters + 1)
+    shifts: Ints  # (laws, outputs), each 0 to 62
+
+    def evaluate_lanes(self, lanes: Ints) -> tuple[Ints, Ints]:
+        """Output words (samples, outputs) and statuses (samples,) for (samples, parameters)."""
+        words, mirrored, out_of_range = self.admit(lanes)
+        law = self._descend(self.law_root, words)[:, 0].copy()
+        outputs = apply_laws(self.laws, self.shifts, self.output_limit, law, words)
+        status = self._descend(self.status_root, words)[:, 0]
+        return (
+            np.where(mirrored[:, None], -outputs, outputs),
+            np.where(out_of_range, Status.OUT_OF_RANGE, status),
+        )
+
+    def evaluate(self, theta: Floats) -> tuple[Floats, Ints]:
+        """`evaluate_lanes` in physical units."""
+        words, status = self.evaluate_lanes(to_lanes(self.parameters, theta))
+        return to_values(self.outputs, words), status
+
+    def admit(self, lanes: Ints) -> tuple[Ints, Bools, Bools]:
+        """Steps 1 and 2: the words that the trees see, and which were mirrored or out of range."""
+        limit = self.input_limit
+        words = np.where(lanes == NOT_A_NUMBER, 0, np.clip(lanes, -limit, limit)).astype(np.int64)
+        out_of_range = np.asarray((words != lanes).any(axis=1))
+        mirrored = np.zeros(len(words), np.bool_)
+        if self.mirror_axis is not None:
+            mirrored = words[:, self.mirror_axis] < 0
+        words[mirrored] *= -1
+        return np.ascontiguousarray(words), mirrored, out_of_range
+
+    def leaf_numbers(self, root: int, lanes: Ints) -> Ints:
+        """The leaf of the tree at `root` that each sample reaches."""
+        return self._descend(root, self.admit(lanes)[0])[:, 1]
+
+    def leaves(self, root: int) -> Iterator[Leaf]:
+        """The leaves in order of their numbers. The cells are over the words after mirroring."""
+        pending = [(root, np.empty((0, len(self.parameters) + 1), np.int64))]
+        while pending:
+            link, cell = pending.pop()
+            if link < 0:
+                yield Leaf(~link, cell)
+                continue
+            plane, below, above = map(int, self.nodes[link])
+            complement = -self.planes[plane]
+            complement[-1] -= 1
+            pending.append((above, np.vstack([cell, self.planes[plane]])))
+            pending.append((below, np.vstack([cell, complement])))
+
+    def leaf_count(self, root: int) -> int:
+        return 1 if root < 0 else int(self._subtrees[root, 0])
+
+    def depth(self, root: int) -> int:
+        """The most planes tested on the way from `root` to a leaf."""
+        return 0 if root < 0 else int(self._subtrees[root, 1])
+
+    @property
+    def max_depth(self) -> int:
+        return max(self.depth(self.law_root), self.depth(self.status_root))
+
+    @property
+    def input_limit(self) -> int:
+        return word_limit(self.input_bits)
+
+    @property
+    def output_limit(self) -> int:
+        return word_limit(self.output_bits)
+
+    @property
+    def plane_bits(self) -> int:
+        return signed_bits(self.planes[:, :-1])
+
+    @property
+    def law_bits(self) -> int:
+        return signed_bits(self.laws[..., :-1])
+
+    @cached_property
+    def accumulator_bits(self) -> int:
+        """Signed bits that hold every partial sum of every plane and law, for any valid words."""
+        rows = np.vstack([self.planes, *self.laws]).astype(object)
+        largest = (abs(rows[:, :-1]).sum(axis=1) * self.input_limit + abs(rows[:, -1])).max()
+        return int(largest).bit_length() + 1
+
+    @property
+    def memory_bits(self) -> int:
+        """All tables, each column packed to the width of its largest entry."""
+        laws = self.laws.reshape(len(self.laws), -1)
+        signed = (self.nodes[:, 1:], self.planes, laws)
+        unsigned = (self.nodes[:, :1], self.shifts)
+        return sum(len(c) * signed_bits(c) for table in signed for c in table.T) + sum(
+            len(c) * (signed_bits(c) - 1) for table in unsigned for c in table.T
+        )
+
+    @cached_property
+    def digest(self) -> int:
+        """32 bits that identify what this controller computes: its tables and number formats."""
+        axis = -1 if self.mirror_axis is None else self.mirror_axis
+        header = [self.input_bits, self.output_bits, axis, self.law_root, self.status_root]
+        scales = [(f.offset, f.lsb) for f in self.parameters + self.outputs]
+        digest = hashlib.sha256(np.array(scales, "<f8").tobytes())
+        for table in (np.array(header), self.nodes, self.planes, self.laws, self.shifts):
+            digest.update(np.array([*table.shape, *table.ravel()], "<i8").tobytes())
+        return int.from_bytes(digest.digest()[:4])
+
+    @cached_property
+    def leaves_below(self) -> Ints:
+        """For each node, the number of leaves under its lower link."""
+        return np.array([self.leaf_count(link) for link in self.nodes[:, 1]], np.int64)
+
+    @cached_property
+    def _subtrees(self) -> Ints:
+        """Each node's (leaf count, depth)."""
+        sizes = [(0, 0)] * len(self.nodes)
+        for node, (_, *links) in reversed(list(enumerate(self.nodes.tolist()))):
+            below, above = (sizes[link] if link >= 0 else (1, 0) for link in links)
+            sizes[node] = below[0] + above[0], 1 + max(below[1], above[1])
+        return np.array(sizes, np.int64).reshape(-1, 2)
+
+    def _descend(self, root: int, words: Ints) -> Ints:
+        return descend(self.nodes, self.planes, self.leaves_below, root, words)

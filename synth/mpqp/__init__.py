@@ -1,0 +1,1 @@
+"""The parametric QP and its explicit solution."""

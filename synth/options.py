@@ -1,0 +1,36 @@
+"""The `precision` and `limits` tables, which steer the compiler and leave the optimum alone."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+# With these, a sum of up to 64 products and its constant stay within 63 bits.
+MAX_WORD_BITS = 24
+MAX_COEFFICIENT_BITS = 32
+MAX_PARAMETERS = 64
+
+
+class Precision(BaseModel):
+    """The allowed error, and word lengths. One left at None is searched for."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    tolerance: float = Field(0.001, gt=0, lt=1, description="a share of each output's range")
+    status_band: float = Field(
+        0.001, ge=1e-6, le=0.001, description="a share of each parameter's range"
+    )
+    input_bits: int = Field(16, ge=2, le=MAX_WORD_BITS)
+    output_bits: int | None = Field(None, ge=2, le=MAX_WORD_BITS)
+    plane_bits: int | None = Field(None, ge=2, le=MAX_COEFFICIENT_BITS)
+    law_bits: int | None = Field(None, ge=2, le=MAX_COEFFICIENT_BITS)
+
+
+class Limits(BaseModel):
+    """Sizes at which a build gives up, so that a hopeless problem stops early."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    parameters: int = Field(12, ge=1, le=MAX_PARAMETERS)
+    variables: int = Field(100, ge=1)
+    constraints: int = Field(2000, ge=1)
+    regions: int = Field(50_000, ge=1)
+    vertices: int = Field(20_000_000, ge=1, description="of all regions together")
+    nodes: int = Field(500_000, ge=1)

@@ -1,0 +1,1 @@
+"""Search trees over a partition, in floating point."""

@@ -1,0 +1,67 @@
+"""Controllers with random tables: any shape and word length, without solving anything."""
+
+import numpy as np
+
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import NOT_A_NUMBER, WordFormat, word_limit
+
+
+def random_controller(
+    seed,
+    parameters=3,
+    outputs=2,
+    depth=5,
+    input_bits=16,
+    output_bits=16,
+    plane_bits=18,
+    law_bits=24,
+    mirror_axis=None,
+    name="random",
+):
+    rng = np.random.default_rng(seed)
+    limit = word_limit(input_bits)
+    nodes, planes = [], []
+
+    def row(bits):
+        gains = rng.integers(-word_limit(bits), word_limit(bits) + 1, parameters)
+        return [*gains, -gains @ rng.integers(-(limit // 2), limit // 2 + 1, parameters)]
+
+    def grow(levels, values):
+        if levels == 0 or (levels < depth - 1 and rng.random() < 0.15):
+            return ~int(rng.integers(values))
+        index = len(nodes)
+        nodes.append([len(planes)])
+        planes.append(row(plane_bits))
+        nodes[index] += [grow(levels - 1, values), grow(levels - 1, values)]
+        return index
+
+    count = 2**depth
+    law_root, status_root = grow(depth, count), grow(max(depth - 1, 0), 2)
+    middle = law_bits + input_bits - output_bits
+    return FixedController(
+        name=name,
+        parameters=tuple(
+            WordFormat.spanning(f"x{i}", -1.0 - i, 2.0, input_bits) for i in range(parameters)
+        ),
+        outputs=tuple(
+            WordFormat.spanning(f"u{j}", -0.5, 1.0 + j, output_bits) for j in range(outputs)
+        ),
+        input_bits=input_bits,
+        output_bits=output_bits,
+        mirror_axis=mirror_axis,
+        law_root=law_root,
+        status_root=status_root,
+        nodes=np.array(nodes, np.int64).reshape(-1, 3),
+        planes=np.array(planes, np.int64).reshape(-1, parameters + 1),
+        laws=np.array([[row(law_bits) for _ in range(outputs)] for _ in range(count)], np.int64),
+        shifts=np.maximum(rng.integers(middle - 3, middle + 2, (count, outputs)), 0),
+    )
+
+
+def random_lanes(controller, count, seed=0):
+    """Mostly valid words, with extreme, out-of-range and not-a-number lanes mixed in."""
+    rng = np.random.default_rng(seed)
+    limit = controller.input_limit
+    lanes = rng.integers(-limit, limit + 1, (count, len(controller.parameters)))
+    special = [0, 1, -1, limit, -limit, limit + 1, -limit - 1, 2**31 - 1, 1 - 2**31, NOT_A_NUMBER]
+    return np.where(rng.random(lanes.shape) < 0.1, rng.choice(special, lanes.shape), lanes)
