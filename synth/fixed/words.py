@@ -62,7 +62,7 @@ def to_lanes(formats: tuple[WordFormat, ...], values: Floats) -> Ints:
         steps = (values - np.array([f.offset for f in formats])) / [f.lsb for f in formats]
     limit = word_limit(LANE_BITS)
     nearest = np.clip(np.trunc(steps + np.copysign(0.5, steps)), -limit, limit)
-    return np.where(np.isnan(steps), NOT_A_NUMBER, nearest).astype(np.int64)
+    return np.asarray(np.where(np.isnan(steps), NOT_A_NUMBER, nearest), np.int64)
 
 
 def to_values(formats: tuple[WordFormat, ...], words: Ints) -> Floats:
