@@ -1,0 +1,65 @@
+"""What a verification found."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Check:
+    """`detail` is one line. After a failure it gives the first failing vector in physical units."""
+
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class TreeCoverage:
+    """Each leaf is reached by a vector, shown to hold no input word, or undecided.
+
+    With a mirror axis, the vectors reach each leaf from both halves of the input range.
+    """
+
+    tree: str  # "law" or "status"
+    leaves: int
+    reached: int
+    empty: int
+
+    @property
+    def undecided(self) -> int:
+        return self.leaves - self.reached - self.empty
+
+    def __str__(self) -> str:
+        return (
+            f"{self.tree} tree: {self.reached:,} of {self.leaves:,} leaves reached, "
+            f"{self.empty:,} hold no input word, {self.undecided:,} undecided"
+        )
+
+
+@dataclass(frozen=True)
+class Coverage:
+    vectors: int
+    ok: int  # vectors by the status that the model gives them
+    infeasible: int
+    out_of_range: int
+    trees: tuple[TreeCoverage, ...]
+    planes: int
+    planes_straddled: int  # those with two neighbouring words, one on each side, among the vectors
+
+    def lines(self) -> list[str]:
+        return [
+            f"{self.vectors:,} vectors: {self.ok:,} ok, {self.infeasible:,} infeasible, "
+            f"{self.out_of_range:,} out of range",
+            *map(str, self.trees),
+            f"{self.planes_straddled:,} of {self.planes:,} planes met by neighbouring words "
+            "on both sides",
+        ]
+
+
+@dataclass(frozen=True)
+class Verification:
+    checks: tuple[Check, ...]
+    coverage: Coverage
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
