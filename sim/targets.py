@@ -1,0 +1,90 @@
+"""Evaluates a built controller on any target, with the same meaning of the status on each."""
+
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from empc.sim.host_c import run_c
+from empc.synth.arrays import Floats, Ints
+from empc.synth.design import Design
+from empc.synth.errors import InputError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import Status, to_lanes, to_values
+from empc.synth.mpqp.evaluate import evaluate_partition
+from empc.synth.progress import Progress, silent
+
+Target = Literal["float", "fixed", "c", "rtl"]
+Simulator = Literal["verilator", "icarus"]
+TARGETS: tuple[Target, ...] = get_args(Target)
+
+
+def evaluate_on(
+    target: Target,
+    design: Design,
+    build_dir: Path,
+    theta: Floats,
+    *,
+    simulator: Simulator = "verilator",
+    progress: Progress = silent,
+) -> tuple[Floats, Ints]:
+    """Outputs (samples, outputs) and statuses (samples,) for θ (samples, parameters).
+
+    Values are in physical units. `c` and `rtl` run the files in `build_dir`.
+    """
+    controller = design.controller
+    if target not in TARGETS:
+        raise InputError(f"there is no target {target!r}", f"Choose from {', '.join(TARGETS)}")
+    theta = np.asarray(theta, np.float64)
+    if theta.shape[1:] != (len(controller.parameters),):
+        names = ", ".join(parameter.name for parameter in controller.parameters)
+        raise InputError(f"the points have shape {theta.shape}", f"Give rows of: {names}")
+    if len(theta) == 0:
+        return np.empty((0, len(controller.outputs))), np.empty(0, np.int64)
+    if target == "float":
+        return _evaluate_in_floats(design, theta)
+    lanes = to_lanes(controller.parameters, theta)
+    words, status = run_lanes(
+        target, controller, build_dir, lanes, simulator=simulator, progress=progress
+    )
+    return to_values(controller.outputs, words), status
+
+
+def run_lanes(
+    target: Target,
+    controller: FixedController,
+    build_dir: Path,
+    lanes: Ints,
+    *,
+    simulator: Simulator = "verilator",
+    stress: bool = False,
+    progress: Progress = silent,
+) -> tuple[Ints, Ints]:
+    """Output words and statuses of an integer target. `stress` adds back-pressure and resets."""
+    match target:
+        case "fixed":
+            return controller.evaluate_lanes(lanes)
+        case "c":
+            return run_c(controller, build_dir / "firmware" / "c", lanes)
+        case "rtl":
+            from empc.sim.rtl import run_rtl  # only this target needs the `sim` extra
+
+            folder = build_dir / "gateware"
+            run = run_rtl(
+                controller, folder, lanes, simulator=simulator, stress=stress, progress=progress
+            )
+            return run.outputs, run.status
+    raise InputError(f"{target!r} is no integer target")
+
+
+def _evaluate_in_floats(design: Design, theta: Floats) -> tuple[Floats, Ints]:
+    """The exact explicit law. θ is not rounded, but is in range just when its words would be."""
+    controller, partition = design.controller, design.partition
+    _, _, out_of_range = controller.admit(to_lanes(controller.parameters, theta))
+    theta = np.where(np.isnan(theta), [word.offset for word in controller.parameters], theta)
+    values, feasible = evaluate_partition(
+        partition, np.clip(theta, partition.theta_min, partition.theta_max)
+    )
+    low, high = np.array([(word.min, word.max) for word in controller.outputs]).T
+    status = np.where(feasible, Status.OK, Status.INFEASIBLE)
+    return np.clip(values, low, high), np.where(out_of_range, Status.OUT_OF_RANGE, status)
