@@ -1,0 +1,101 @@
+"""Checks that a loaded design is well formed. The kernels index its tables without bounds checks.
+
+This says nothing on whether the tables compute the right thing: that is `empc verify`.
+"""
+
+import numpy as np
+
+from empc.store.archive import DamagedError
+from empc.synth.arrays import Floats, Ints
+from empc.synth.design import Design
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import Status
+from empc.synth.mpqp.partition import Partition
+from empc.synth.mpqp.program import MpQP
+from empc.synth.options import MAX_PARAMETERS, MAX_WORD_BITS
+
+_ACCUMULATOR_BITS = 63
+
+
+def check_structure(design: Design) -> None:
+    """Raise `DamagedError` unless every shape, index and word length is as documented."""
+    n, m = len(design.controller.parameters), len(design.controller.outputs)
+    _require(1 <= n <= MAX_PARAMETERS and m >= 1, "the number of parameters or outputs")
+    _check_tables(design.controller, n, m)
+    _check_links(design.controller)
+    _check_partition(design.partition, n, m)
+    _check_mpqp(design.mpqp, n, m)
+    _check_arrays(design.certificate, error_bound=(m,), tolerance=(m,), measurement_effect=(m,))
+
+
+def _check_tables(controller: FixedController, n: int, m: int) -> None:
+    _check_arrays(controller, nodes=(None, 3), planes=(None, n + 1), laws=(None, m, n + 1))
+    _check_arrays(controller, shifts=(len(controller.laws), m))
+    _require(len(controller.laws) > 0, "the number of laws")
+    for bits in (controller.input_bits, controller.output_bits):
+        _require(2 <= bits <= MAX_WORD_BITS, "a word length")
+    for word in controller.parameters + controller.outputs:
+        finite = np.isfinite([word.min, word.max, word.lsb, word.offset]).all()
+        _require(finite and word.lsb > 0, "a number format")
+    _require(controller.mirror_axis in (None, *range(n)), "the mirror axis")
+    _require(_within(controller.shifts, 0, _ACCUMULATOR_BITS), "a shift")
+    _require(controller.accumulator_bits <= _ACCUMULATOR_BITS, "the size of a coefficient")
+
+
+def _check_links(controller: FixedController) -> None:
+    nodes = controller.nodes
+    links = nodes[:, 1:]
+    _require(_within(nodes[:, 0], 0, len(controller.planes)), "a node's plane")
+    # Links that only point forward cannot form a loop.
+    forward = (links > np.arange(len(nodes))[:, None]) & (links < len(nodes))
+    _require((forward | (links < 0)).all(), "a link")
+    trees = (controller.law_root, len(controller.laws)), (controller.status_root, len(Status))
+    for root, values in trees:
+        _require(-values <= root < len(nodes), "a root")
+        reached = {root}
+        for node, children in enumerate(links.tolist()):
+            if node in reached:
+                reached.update(children)
+        _require(min(reached) >= -values, "a leaf")
+        try:
+            controller.leaf_count(root)
+        except OverflowError:
+            _require(False, "the number of leaves")
+
+
+def _check_partition(partition: Partition, n: int, m: int) -> None:
+    _check_arrays(partition, theta_min=(n,), theta_max=(n,), feasible_rows=(None, n + 1))
+    _check_arrays(partition, rows=(None, n + 1), laws=(None, m, n + 1))
+    regions, facets = len(partition), len(partition.rows)
+    _check_arrays(partition, starts=(regions + 1,), centres=(regions, n), facet_points=(facets, n))
+    starts = partition.starts
+    ordered = starts[0] == 0 and starts[-1] == facets and (starts[1:] >= starts[:-1]).all()
+    _require(regions > 0 and ordered, "a region's first row")
+    _require((partition.theta_min < partition.theta_max).all(), "a parameter's range")
+
+
+def _check_mpqp(mpqp: MpQP, n: int, m: int) -> None:
+    z, rows = mpqp.f.size, mpqp.b.size
+    _check_arrays(mpqp, H=(z, z), f=(z,), F=(z, n), A=(rows, z), b=(rows,), B=(rows, n))
+    _check_arrays(mpqp, theta_min=(n,), theta_max=(n,), output_min=(m,), output_max=(m,))
+    named = len(mpqp.parameter_names), len(mpqp.output_names)
+    _require(named == (n, m) and m <= z, "the number of names")
+
+
+def _check_arrays(owner: object, **shapes: tuple[int | None, ...]) -> None:
+    """The named arrays hold no NaN and have these shapes, where None allows any length."""
+    for name, shape in shapes.items():
+        array: Floats = getattr(owner, name)
+        fits = array.ndim == len(shape) and all(
+            wanted in (None, length) for wanted, length in zip(shape, array.shape, strict=True)
+        )
+        _require(fits and not np.isnan(array).any(), f"the array {name}")
+
+
+def _within(values: Ints, low: int, end: int) -> bool:
+    return bool(((values >= low) & (values < end)).all())
+
+
+def _require(holds: object, what: str) -> None:
+    if not holds:
+        raise DamagedError(f"{what} is not valid")

@@ -1,0 +1,98 @@
+import zipfile
+from dataclasses import dataclass, make_dataclass, replace
+
+import numpy as np
+import pytest
+
+from empc.store.archive import DamagedError, NewerError, read_archive, write_archive
+from empc.synth.arrays import Bools, Floats, Ints
+from empc.synth.options import Precision
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    table: Ints
+
+
+@dataclass(frozen=True)
+class Whole:
+    parts: tuple[Part, ...]
+    values: Floats
+    flags: Bools | None
+    axis: int | None
+    end: float
+    precision: Precision
+
+
+WHOLE = Whole(
+    parts=(Part('é"/..', np.array([[2**62, -1]])), Part("", np.empty((0, 3), np.int64))),
+    values=np.array([[0.1, -np.inf], [5e-324, -0.0]]),
+    flags=np.array([True, False]),
+    axis=np.int64(3),
+    end=np.inf,
+    precision=Precision(tolerance=0.01),
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    write_archive(tmp_path / "saved", WHOLE, 1)
+    return tmp_path / "saved"
+
+
+@pytest.mark.parametrize("value", [WHOLE, replace(WHOLE, flags=None, axis=None)])
+def test_values_read_back_exactly(path, value):
+    write_archive(path, value, 1)
+    loaded = read_archive(path, Whole, 1)
+    for got, wanted in zip(loaded.parts, value.parts, strict=True):
+        np.testing.assert_equal(vars(got), vars(wanted))
+    np.testing.assert_equal(vars(replace(loaded, parts=())), vars(replace(value, parts=())))
+
+
+def test_bytes_depend_on_neither_memory_layout_nor_the_date(path, monkeypatch):
+    before = path.read_bytes()
+    monkeypatch.setattr("time.time", lambda: 2e9)
+    write_archive(path, replace(WHOLE, values=np.asfortranarray(WHOLE.values)), 1)
+    assert path.read_bytes() == before
+
+
+def test_a_later_field_with_a_default_reads_older_files(path):
+    later = make_dataclass("Later", [("extra", Floats | None, None)], bases=(Whole,), frozen=True)
+    assert read_archive(path, later, 2).extra is None
+
+
+def test_a_newer_format_is_recognised(path):
+    write_archive(path, Part("another layout", np.arange(2)), 2)
+    with pytest.raises(NewerError):
+        read_archive(path, Whole, 1)
+
+
+def test_an_edit_that_keeps_the_zip_valid_fails_the_checksum(path):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["values.npy"] = members["values.npy"][:-1] + b"\1"
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    with pytest.raises(DamagedError, match="checksum"):
+        read_archive(path, Whole, 1)
+
+
+def test_no_flipped_bit_or_truncation_changes_what_is_read(path):
+    good = path.read_bytes()
+    rng = np.random.default_rng(0)
+    flipped = [
+        good[:i] + bytes([good[i] ^ 1 << rng.integers(8)]) + good[i + 1 :] for i in range(len(good))
+    ]
+    refused = 0
+    for data in flipped + [good[:end] for end in range(0, len(good), 7)]:
+        path.write_bytes(data)
+        try:
+            loaded = read_archive(path, Whole, 1)
+        except DamagedError:
+            refused += 1
+        else:  # the bit was in a date or the like
+            write_archive(path, loaded, 1)
+            assert path.read_bytes() == good
+    assert refused > len(good) / 2
