@@ -23,6 +23,18 @@ class _Signal:
     format: WordFormat
 
 
+@dataclass(frozen=True, eq=False)
+class _Table:
+    type: str
+    values: Ints
+
+    @property
+    def entries_per_line(self) -> int:
+        digits = len(str(-abs(self.values).max()))
+        entry_width = self.values[0].size * (digits + 2) + 2 * (self.values.ndim - 1)
+        return max(1, _LINE_WIDTH // entry_width)
+
+
 def c_prefix(controller: FixedController) -> str:
     """What the controller's functions start with, and in capitals its macros."""
     return unique_identifiers([controller.name], taken=["empc"])[0]
@@ -38,11 +50,7 @@ def write_c(controller: FixedController, folder: Path) -> None:
     environment = Environment(
         undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
-    environment.filters.update(
-        comment=comment_text,
-        signed_type=lambda values: _integer_type(signed_bits(values)),
-        unsigned_type=lambda values: "u" + _integer_type(signed_bits(values) - 1),
-    )
+    environment.filters["comment"] = comment_text
     context = _context(controller)
     folder.mkdir(parents=True, exist_ok=True)
     for suffix in ("h", "c"):
@@ -57,10 +65,6 @@ def _context(controller: FixedController) -> dict[str, object]:
     formats = controller.parameters + controller.outputs
     names = unique_identifiers(signal.name for signal in formats)
     signals = [_Signal(name.upper(), signal) for name, signal in zip(names, formats, strict=True)]
-    # The runtime also counts levels in the type of a link.
-    links = np.append(
-        controller.nodes[:, 1:], [controller.law_root, controller.status_root, controller.max_depth]
-    )
     sum_bits = max(LANE_BITS, controller.accumulator_bits, int(controller.shifts.max()) + 1)
     return {
         "controller": controller,
@@ -70,12 +74,33 @@ def _context(controller: FixedController) -> dict[str, object]:
         "outputs": signals[len(controller.parameters) :],
         "plane_tests": sum(map(controller.depth, (controller.law_root, controller.status_root))),
         "sum_type": _integer_type(sum_bits),
-        "link_type": _integer_type(signed_bits(links)),
-        "nodes": _not_empty(controller.nodes),
-        "planes": _not_empty(controller.planes),
-        "laws": controller.laws,
-        "per_line": _entries_per_line,
+        "tables": _tables(controller),
     }
+
+
+def _tables(controller: FixedController) -> dict[str, _Table]:
+    """Gains and constants are stored apart, since the constants need far more bits."""
+    nodes, planes = _not_empty(controller.nodes), _not_empty(controller.planes)
+    # The runtime also counts levels in the type of a link.
+    others = [controller.law_root, controller.status_root, controller.max_depth]
+    link_type = _integer_type(signed_bits(np.append(nodes[:, 1:], others)))
+    return {
+        "node_planes": _unsigned(nodes[:, 0]),
+        "node_links": _Table(link_type, nodes[:, 1:]),
+        "plane_gains": _signed(planes[:, :-1]),
+        "plane_constants": _signed(planes[:, -1]),
+        "law_gains": _signed(controller.laws[..., :-1]),
+        "law_constants": _signed(controller.laws[..., -1]),
+        "law_shifts": _unsigned(controller.shifts),
+    }
+
+
+def _signed(values: Ints) -> _Table:
+    return _Table(_integer_type(signed_bits(values)), values)
+
+
+def _unsigned(values: Ints) -> _Table:
+    return _Table("u" + _integer_type(signed_bits(values) - 1), values)
 
 
 def _integer_type(bits: int) -> str:
@@ -85,8 +110,3 @@ def _integer_type(bits: int) -> str:
 def _not_empty(table: Ints) -> Ints:
     """C has no arrays of length zero."""
     return table if len(table) else np.zeros((1, table.shape[1]), np.int64)
-
-
-def _entries_per_line(table: Ints) -> int:
-    digits = len(str(-abs(table).max()))
-    return max(1, _LINE_WIDTH // (table[0].size * (digits + 2) + 2 * (table.ndim - 1)))
