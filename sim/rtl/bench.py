@@ -1,0 +1,42 @@
+"""The cocotb test. It runs inside the simulator, beside harness.v.
+
+Python wakes only every few thousand cycles. The module imports nothing of empc, to start quickly,
+and speaks to the run that started it through files in its working folder.
+"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import cocotb
+from cocotb.triggers import First, RisingEdge, Timer
+
+REPORT_EVERY_NS = 50_000
+FAULTS = {
+    1: "gave no result within its stated latency",
+    2: "gave a result that no sample asked for",
+    3: "changed or withdrew a result before it was taken",
+    4: "was not ready although it held no sample",
+    5: "was ready for a sample while it held another",
+    6: "drove undefined bits",
+}
+
+
+@cocotb.test()
+async def stream_samples(dut: Any) -> None:
+    await Timer(1, "ns")
+    digest, expected = dut.digest.value, int(os.environ["EMPC_DIGEST"])
+    if not digest.is_resolvable or int(digest) != expected:
+        _fail(f"holds another controller: its digest is not {expected:08x}")
+    with Path("progress.txt").open("a", buffering=1) as progress:
+        while not dut.finished.value:
+            await First(RisingEdge(dut.finished), Timer(REPORT_EVERY_NS, "ns"))
+            progress.write(f"{int(dut.taken.value)}\n")
+    if fault := int(dut.fault.value):
+        _fail(f"{FAULTS[fault]}, after {int(dut.taken.value)} results")
+    Path("passed").touch()
+
+
+def _fail(fault: str) -> None:
+    Path("fault.txt").write_text(fault)
+    raise AssertionError(fault)

@@ -1,0 +1,142 @@
+"""One simulation: samples in, results out."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from empc.hdl.export import latency_cycles, module_name, verilog_path
+from empc.sim.rtl.simulators import REBUILD, cocotb_environment, compile_icarus, compile_verilator
+from empc.sim.rtl.vectors import read_results, stress_schedule, write_stimulus
+from empc.synth.arrays import Ints
+from empc.synth.errors import CheckError, InputError, ToolError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import LANE_BITS
+from empc.synth.progress import Progress, silent
+
+POLL_SECONDS = 0.2
+# The harness catches a core that hangs. This catches a loop that stops simulated time itself.
+STUCK_SECONDS = 120.0
+
+
+@dataclass(frozen=True, eq=False)
+class RtlRun:
+    outputs: Ints  # (samples, outputs)
+    status: Ints  # (samples,)
+    worst_latency: int  # in cycles; 0 without samples
+
+
+def run_rtl(
+    controller: FixedController,
+    gateware_folder: Path,
+    lanes: Ints,
+    *,
+    simulator: Literal["verilator", "icarus"] = "verilator",
+    stress: bool = False,
+    progress: Progress = silent,
+) -> RtlRun:
+    """Send `lanes` (samples, parameters) through the Verilog file in `gateware_folder`.
+
+    The stream rules and the stated latency are checked on every cycle; a breach is a CheckError.
+    `stress` adds gaps between samples, back-pressure and resets, the same ones on every run.
+    Comparing the results with the model is left to the caller.
+    """
+    compilers = {"verilator": compile_verilator, "icarus": compile_icarus}
+    if simulator not in compilers:
+        raise InputError(f"there is no simulator {simulator!r}", "Choose verilator or icarus")
+    _check_lanes(lanes, len(controller.parameters))
+    environment = cocotb_environment("bench") | {"EMPC_DIGEST": str(controller.digest)}
+    latency, source = latency_cycles(controller), verilog_path(controller, gateware_folder)
+    defines = [
+        f"-DCORE={module_name(controller)}",
+        f"-DINPUT_BITS={LANE_BITS * len(controller.parameters)}",
+        f"-DOUTPUT_BITS={LANE_BITS * len(controller.outputs)}",
+        f"-DLATENCY={latency}",
+    ]
+    calm = lanes, np.zeros((len(lanes), 3), np.int64)
+
+    def report(done: int) -> None:
+        progress(f"simulating on {simulator.title()}", done, len(lanes))
+
+    with tempfile.TemporaryDirectory(prefix="empc-rtl-") as folder:
+        work = Path(folder)
+        _copy_sources(source, work)
+        write_stimulus(
+            work / "stimulus.hex", *(stress_schedule(lanes, latency) if stress else calm)
+        )
+        try:
+            _simulate(compilers[simulator](work, defines, progress), work, environment, report)
+        except CheckError as error:
+            error.file = str(source)
+            raise
+        outputs, status, latencies = read_results(work / "results.hex", len(controller.outputs))
+    if len(outputs) != len(lanes):
+        cause = f"the simulation recorded {len(outputs)} results for {len(lanes)} samples"
+        raise ToolError(cause, "Check that the temporary folder has room")
+    report(len(lanes))
+    return RtlRun(outputs, status, int(latencies.max(initial=0)))
+
+
+def _check_lanes(lanes: Ints, parameters: int) -> None:
+    if lanes.shape[1:] != (parameters,):
+        raise InputError(f"lanes have shape {lanes.shape}", f"Give (samples, {parameters})")
+    if lanes.dtype.kind not in "iu" or (lanes != lanes.astype(np.int32)).any():
+        raise InputError("lanes must be signed 32-bit integers", "Convert values with `to_lanes`")
+
+
+def _copy_sources(source: Path, work: Path) -> None:
+    try:
+        (work / "core.v").write_bytes(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", REBUILD, file=str(source)) from error
+    for name in ("harness.v", "bench.py"):
+        shutil.copyfile(Path(__file__).with_name(name), work / name)
+
+
+def _simulate(
+    command: list[str], work: Path, environment: dict[str, str], report: Callable[[int], None]
+) -> None:
+    log, fault = work / "log.txt", work / "fault.txt"
+    with log.open("w") as output:
+        try:
+            process = subprocess.Popen(
+                command,
+                cwd=work,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+        except OSError as error:
+            raise ToolError(f"{command[0]} does not start: {error.strerror}") from error
+        try:
+            _follow(process, work / "progress.txt", report)
+        finally:
+            process.kill()
+            process.wait()
+    if fault.exists():
+        raise CheckError(f"the core {fault.read_text()}", REBUILD)
+    if process.returncode or not (work / "passed").exists():
+        ending = "\n".join(log.read_text(errors="replace").splitlines()[-15:])
+        raise ToolError(f"the simulator stopped early (exit {process.returncode}):\n{ending}")
+
+
+def _follow(process: subprocess.Popen[bytes], counts: Path, report: Callable[[int], None]) -> None:
+    counts.touch()
+    last_heard = time.monotonic()
+    with counts.open() as file:
+        while process.poll() is None:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(POLL_SECONDS)
+            if news := file.read().split():
+                last_heard = time.monotonic()
+                report(int(news[-1]))
+            elif time.monotonic() - last_heard > STUCK_SECONDS:
+                raise CheckError(f"simulated time stood still for {STUCK_SECONDS:g} s", REBUILD)
