@@ -30,7 +30,7 @@ _WORST_CONDITION = 1e10
 class Formulation:
     """The mpQP and, for MPC, what went into it. All is in the user's units.
 
-    For MPC, θ is the state and z holds the moves in order. `terminal_set` has no redundant row.
+    For MPC, θ is the state and z holds the moves in order.
     `terminal_gain` is K in u = Kx, where the terminal cost or set rests on one.
     """
 

@@ -1,24 +1,16 @@
 """Sets of the form Ax ≤ b, and the few questions that terminal sets raise about them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-from empc.synth.arrays import Floats
+from empc.synth.arrays import Bools, Floats
 from empc.synth.errors import ToolError
 
 # A distance that counts as none, in units in which the set is about 1 wide.
 TOLERANCE = 1e-9
-_HIGHS_OPTIONS = {
-    # Presolve cannot tell an unbounded LP from an infeasible one.
-    "presolve": False,
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-}
 _INFEASIBLE, _UNBOUNDED = 2, 3
 
 
@@ -35,14 +27,17 @@ class Polyhedron:
     def __and__(self, other: "Polyhedron") -> "Polyhedron":
         return Polyhedron(np.vstack([self.A, other.A]), np.concatenate([self.b, other.b]))
 
-    def rows(self, which: NDArray[Any] | list[int] | list[bool]) -> "Polyhedron":
+    def rows(self, which: Bools | list[bool]) -> "Polyhedron":
         return Polyhedron(self.A[which], self.b[which])
 
     def units(self) -> Floats:
-        """For each axis, the distance from the origin to the nearest plane that it crosses."""
+        """For each axis, about how far it runs from the origin before it crosses a plane."""
         off_origin = self.rows(self.b != 0)
-        steepest = np.abs(off_origin.A / off_origin.b[:, None]).max(axis=0, initial=0.0)
-        return 1 / np.where(steepest > 0, steepest, 1.0)
+        slopes = off_origin.A / off_origin.b[:, None]
+        up, down = slopes.max(axis=0, initial=0.0), -slopes.min(axis=0, initial=0.0)
+        # The geometric mean keeps both ends of a very lopsided range clear of the tolerance.
+        slope = np.where((up > 0) & (down > 0), np.sqrt(up) * np.sqrt(down), up + down)
+        return 1 / np.where(slope > 0, slope, 1.0)
 
     def in_units(self, unit: Floats | float) -> "Polyhedron":
         """The set of x / unit, with rows of length 1 or 0."""
@@ -58,7 +53,7 @@ class Polyhedron:
     def implies(self, row: Floats, bound: float) -> bool:
         """Whether row·x ≤ bound on this set, which is scaled and not empty."""
         # The loosened row keeps the LP bounded.
-        capped = self & Polyhedron(row[None], np.array([bound + 1]))
+        capped = self & Polyhedron(row[None], np.array([bound + 1 + abs(bound)]))
         return -np.inf < capped.support(row) <= bound + TOLERANCE
 
     def is_empty(self) -> bool:
@@ -77,6 +72,10 @@ class Polyhedron:
             kept[index] = not scaled.rows(kept).implies(scaled.A[index], scaled.b[index])
         return self.rows(kept)
 
+    def facets(self) -> int:
+        """The number of rows that are not redundant."""
+        return len(self.minimal())
+
     def volume(self) -> float | None:
         """The volume, or None if the set is unbounded or too intricate to measure."""
         unit = self.units()
@@ -85,7 +84,7 @@ class Polyhedron:
         if radius <= TOLERANCE:
             return 0.0
         widths = np.array([scaled.support(e) + scaled.support(-e) for e in np.eye(len(unit))])
-        if not np.isfinite(widths).all():
+        if not np.isfinite(widths).all() or _is_intricate(scaled):
             return None
         if len(unit) == 1:
             return float(widths[0] * unit[0])
@@ -94,6 +93,12 @@ class Polyhedron:
             return float(ConvexHull(corners.intersections).volume * unit.prod())
         except QhullError:
             return None
+
+
+def _is_intricate(region: Polyhedron) -> bool:
+    """Whether the hull might take minutes: its simplices multiply with rows and dimension."""
+    rows, dimension = region.A.shape
+    return dimension > 7 or rows > {5: 1000, 6: 150, 7: 24}.get(dimension, rows)
 
 
 def _inner_ball(scaled: Polyhedron) -> tuple[Floats, float]:
@@ -105,7 +110,18 @@ def _inner_ball(scaled: Polyhedron) -> tuple[Floats, float]:
 
 
 def _maximise(direction: Floats, over: Polyhedron) -> tuple[float, Floats]:
-    result = linprog(-direction, over.A, over.b, bounds=(None, None), options=_HIGHS_OPTIONS)
+    result = linprog(
+        -direction,
+        over.A,
+        over.b,
+        bounds=(None, None),
+        options={
+            # Presolve cannot tell an unbounded LP from an infeasible one.
+            "presolve": False,
+            "primal_feasibility_tolerance": TOLERANCE / 10,
+            "dual_feasibility_tolerance": TOLERANCE / 10,
+        },
+    )
     if result.status in (_INFEASIBLE, _UNBOUNDED):
         return np.inf if result.status == _UNBOUNDED else -np.inf, np.full_like(direction, np.nan)
     if result.x is None or not result.success:

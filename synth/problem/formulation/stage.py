@@ -46,7 +46,7 @@ def stage_constraints(plant: Plant, given: Constraints, horizon: Horizon) -> lis
 
     groups = []
     for key, rows in sets.items():
-        has_x, has_u = rows.A[:, :n].any(axis=1), rows.A[:, n:].any(axis=1)
+        has_x, has_u = (np.asarray(part.any(axis=1)) for part in np.hsplit(rows.A, [n]))
         # At step 0 the state's bounds are the range of θ. A held move needs its rows only once.
         first = 1 if key == "x_min, x_max" else 0
         for which, steps in (

@@ -53,7 +53,7 @@ def _given_set(table: Inequalities, limits: Limits) -> Polyhedron:
     region = Polyhedron(np.array(table.A), np.array(table.b))
     if region.is_empty():
         raise InputError("is empty: no state meets Ax ≤ b", "Check the signs of A and b.", key=_KEY)
-    return region.minimal()
+    return region
 
 
 def _invariant_set(

@@ -32,8 +32,8 @@ class Problem(Table):
     constraints: Constraints | None = None
     horizon: Horizon | None = None
     mpqp: RawMpQP | None = None
-    precision: Precision = Precision()
-    limits: Limits = Limits()
+    precision: Precision = Precision.model_validate({})
+    limits: Limits = Limits.model_validate({})
 
     @model_validator(mode="before")
     @classmethod

@@ -12,7 +12,7 @@ from empc.synth.problem.tables.checks import (
     check_weight,
 )
 from empc.synth.problem.tables.table import Table
-from empc.synth.problem.tables.values import Bounds, Columns, Count, Names, Vector, Weight, numbered
+from empc.synth.problem.tables.values import Bounds, Columns, Count, Vector, Weight, numbered
 
 
 class RawMpQP(Table):
