@@ -11,6 +11,7 @@ from empc.synth.design import Design
 from empc.synth.errors import InputError
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import Status, to_lanes, to_values
+from empc.synth.mpqp.evaluate import evaluate_partition
 from empc.synth.progress import Progress, silent
 
 Target = Literal["float", "fixed", "c", "rtl"]
@@ -78,8 +79,6 @@ def run_lanes(
 
 def _evaluate_in_floats(design: Design, theta: Floats) -> tuple[Floats, Ints]:
     """The exact explicit law. θ is not rounded, but is in range just when its words would be."""
-    from empc.synth.mpqp.evaluate import evaluate_partition
-
     controller, partition = design.controller, design.partition
     _, _, out_of_range = controller.admit(to_lanes(controller.parameters, theta))
     theta = np.where(np.isnan(theta), [word.offset for word in controller.parameters], theta)

@@ -1,5 +1,16 @@
 """Checks a finished build against its bit-exact model and an online QP solver."""
 
 from empc.sim.verify.result import Check, Coverage, TreeCoverage, Verification
+from empc.sim.verify.run import BACK_ENDS, DEFAULT_SAMPLES, verify
+from empc.sim.verify.sampling import feasible_words
 
-__all__ = ["Check", "Coverage", "TreeCoverage", "Verification"]
+__all__ = [
+    "BACK_ENDS",
+    "DEFAULT_SAMPLES",
+    "Check",
+    "Coverage",
+    "TreeCoverage",
+    "Verification",
+    "feasible_words",
+    "verify",
+]

@@ -1,0 +1,123 @@
+"""The comparisons that use test vectors: back end against model, and model against online QP."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from empc.sim.verify.distance import feasible_distance
+from empc.sim.verify.result import Check
+from empc.synth.arrays import Bools, Floats, Ints
+from empc.synth.design import Design
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import NOT_A_NUMBER, Status, WordFormat, to_values
+from empc.synth.mpqp.online import solve_online
+
+# The references' own rounding, as a share of an output's or a parameter's range.
+_SOLVER_ERROR = 1e-9
+
+
+def equals_model(name: str, model: FixedController, lanes: Ints, got: tuple[Ints, Ints]) -> Check:
+    wanted = model.evaluate_lanes(lanes)
+    wrong = np.flatnonzero((got[0] != wanted[0]).any(axis=1) | (got[1] != wanted[1]))
+    if not wrong.size:
+        return Check(name, True, f"bit for bit on {len(lanes):,} vectors")
+    first = wrong[0]
+    theta = to_values(model.parameters, lanes[first])
+    theta[lanes[first] == NOT_A_NUMBER] = np.nan
+    answer, right = (_answer(model, words[first], status[first]) for words, status in (got, wanted))
+    return Check(
+        name,
+        False,
+        f"{len(wrong):,} of {len(lanes):,} vectors differ; at {_named(model.parameters, theta)} "
+        f"it gives {answer} but the model {right}",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class OnlineComparison:
+    """The model's answers beside the online solver's, at the vectors that are in range."""
+
+    design: Design
+    theta: Floats
+    values: Floats
+    ok: Bools
+    optimum: Floats
+    feasible: Bools
+
+    @classmethod
+    def at(cls, design: Design, lanes: Ints) -> Self:
+        controller = design.controller
+        lanes = lanes[~controller.admit(lanes)[2]]
+        words, status = controller.evaluate_lanes(lanes)
+        theta = to_values(controller.parameters, lanes)
+        values = to_values(controller.outputs, words)
+        return cls(design, theta, values, status == Status.OK, *solve_online(design.mpqp, theta))
+
+    def error_bound(self) -> Check:
+        name = "the model is within the error bound"
+        if not self.feasible.any():
+            return Check(name, False, "the online solver found no vector feasible")
+        outputs, bound = self.design.controller.outputs, self.design.certificate.error_bound
+        errors = np.where(self.feasible[:, None], abs(self.values - self.optimum), 0)
+        wrong = np.flatnonzero(~(errors <= bound + _SOLVER_ERROR * _spans(outputs)).all(axis=1))
+        if wrong.size:
+            first = wrong[0]
+            detail = (
+                f"{self._failures(wrong)} it gives {_named(outputs, self.values[first])} but the "
+                f"optimum is {_named(outputs, self.optimum[first])} "
+                f"and the bound {_named(outputs, bound, 4)}"
+            )
+            return Check(name, False, detail)
+        worst = ", ".join(
+            f"{output.name} {error:.4g} (bound {limit:.4g})"
+            for output, error, limit in zip(outputs, errors.max(axis=0), bound, strict=True)
+        )
+        count = self.feasible.sum()
+        return Check(name, True, f"largest error from DAQP on {count:,} feasible vectors: {worst}")
+
+    def feasible_is_ok(self) -> Check:
+        name = "feasible words are ok"
+        wrong = np.flatnonzero(self.feasible & ~self.ok)
+        if wrong.size:
+            detail = f"{self._failures(wrong)} the QP has a solution but the status is infeasible"
+            return Check(name, False, detail)
+        return Check(name, True, f"at all {self.feasible.sum():,} vectors that DAQP solves")
+
+    def ok_is_within_band(self) -> Check:
+        name = "ok words are within the status band"
+        band = self.design.certificate.status_band
+        spans = _spans(self.design.controller.parameters)
+        outside = self.ok & ~self.feasible
+        distances = np.zeros(len(outside))
+        distances[outside] = feasible_distance(self.design.mpqp, spans, self.theta[outside])
+        wrong = np.flatnonzero(~(distances <= band + _SOLVER_ERROR))
+        if wrong.size:
+            detail = (
+                f"{self._failures(wrong)} the status is ok but the feasible set is "
+                f"{distances[wrong[0]]:.4g} of the range away (band {band:.4g})"
+            )
+            return Check(name, False, detail)
+        detail = (
+            f"{outside.sum():,} ok vectors are infeasible, by at most "
+            f"{distances.max():.4g} of the range (band {band:.4g})"
+        )
+        return Check(name, True, detail)
+
+    def _failures(self, wrong: Ints) -> str:
+        where = _named(self.design.controller.parameters, self.theta[wrong[0]])
+        return f"{len(wrong):,} of {len(self.theta):,} vectors fail; at {where}"
+
+
+def _spans(formats: tuple[WordFormat, ...]) -> Floats:
+    return np.array([word.max - word.min for word in formats])
+
+
+def _named(formats: tuple[WordFormat, ...], values: Floats, digits: int = 12) -> str:
+    pairs = zip(formats, values, strict=True)
+    return ", ".join(f"{word.name} = {value:.{digits}g}" for word, value in pairs)
+
+
+def _answer(model: FixedController, words: Ints, status: int) -> str:
+    label = str(Status(status)) if 0 <= status < len(Status) else f"status {status}"
+    return f"{_named(model.outputs, to_values(model.outputs, words))} ({label})"

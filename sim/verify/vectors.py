@@ -1,0 +1,81 @@
+"""Gathers the test vectors of a design, and measures what they cover."""
+
+import numpy as np
+
+from empc.sim.verify.result import Coverage, TreeCoverage
+from empc.sim.verify.sampling import feasible_words, status_edge_words
+from empc.sim.verify.tree_words import leaf_words, straddling_words
+from empc.synth.arrays import Ints
+from empc.synth.design import Design
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import LANE_BITS, NOT_A_NUMBER, Status, word_limit
+from empc.synth.progress import Progress, silent
+
+_CORNERS = 256
+_SETTINGS_PER_EXTREME = 4
+
+
+def make_vectors(
+    design: Design, samples: int, seed: int = 0, progress: Progress = silent
+) -> tuple[Ints, Coverage]:
+    """Distinct rows of lanes in random order, with about `samples` random feasible ones."""
+    controller = design.controller
+    rng = np.random.default_rng(seed)
+    limit, size = controller.input_limit, len(controller.parameters)
+    batches = [
+        feasible_words(design, samples, seed),
+        status_edge_words(design, samples // 4, seed + 1),
+        rng.integers(-limit, limit, (samples // 8, size), endpoint=True),
+    ]
+    roots = {"law": controller.law_root, "status": controller.status_root}
+    empty, straddled = {}, set()
+    for tree, root in roots.items():
+        found = leaf_words(controller, root, progress, f"searching the {tree} tree's leaves")
+        pairs, planes = straddling_words(controller, root, found.words)
+        batches += [found.words, pairs]
+        if controller.mirror_axis is not None:
+            batches.append(-found.words)
+        empty[tree] = found.empty
+        straddled.update(planes.tolist())
+    batches.append(extreme_lanes(controller, np.vstack(batches), rng))
+    lanes = rng.permutation(np.unique(np.vstack(batches), axis=0))
+
+    statuses = np.bincount(controller.evaluate_lanes(lanes)[1], minlength=len(Status))
+    valid = lanes[~controller.admit(lanes)[2]]  # a saturated lane hides the status tree's answer
+    trees = tuple(
+        TreeCoverage(
+            tree,
+            leaves=controller.leaf_count(root),
+            reached=len(np.unique(controller.leaf_numbers(root, valid))),
+            empty=empty[tree],
+        )
+        for tree, root in roots.items()
+    )
+    return lanes, Coverage(
+        vectors=len(lanes),
+        ok=int(statuses[Status.OK]),
+        infeasible=int(statuses[Status.INFEASIBLE]),
+        out_of_range=int(statuses[Status.OUT_OF_RANGE]),
+        trees=trees,
+        planes=len(controller.planes),
+        planes_straddled=len(straddled),
+    )
+
+
+def extreme_lanes(controller: FixedController, ordinary: Ints, rng: np.random.Generator) -> Ints:
+    """Corners of the range, and special lanes: in all places, and in each among `ordinary` ones."""
+    limit, size = controller.input_limit, len(controller.parameters)
+    # A single high bit shows a comparison that looks at too few bits.
+    high_bits = [1 << bit for bit in range(controller.input_bits - 1, LANE_BITS - 1)]
+    sizes = [1, limit - 1, limit, limit + 2, *high_bits, word_limit(LANE_BITS)]
+    special = np.array([0, NOT_A_NUMBER, *sizes, *(-value for value in sizes)])
+    if 2**size <= _CORNERS:
+        corners = (np.arange(2**size)[:, None] >> np.arange(size)) & 1
+    else:
+        corners = rng.integers(2, size=(_CORNERS, size))
+    batches = [(2 * corners - 1) * limit, np.repeat(special[:, None], size, axis=1)]
+    for place in range(size):
+        lanes = rng.choice(ordinary, len(special) * _SETTINGS_PER_EXTREME)
+        lanes[:, place] = np.repeat(special, _SETTINGS_PER_EXTREME)
+        batches.append(lanes)
+    return np.vstack(batches)
