@@ -82,8 +82,10 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
         total, shift, leaf, status_found = self._walk(m, accept, words, fetch, multiply, add)
 
         with m.If(status_found):
-            walked = Mux(leaf == 0, Status.OK, Status.INFEASIBLE)
-            m.d.sync += result.status.eq(Mux(out_of_range, Status.OUT_OF_RANGE, walked))
+            # Leaves are stored times the number of outputs.
+            beyond = out_of_range | (leaf == Status.OUT_OF_RANGE * len(controller.outputs))
+            walked = Mux(leaf.any(), Status.INFEASIBLE, Status.OK)
+            m.d.sync += result.status.eq(Mux(beyond, Status.OUT_OF_RANGE, walked))
             m.d.sync += status_done.eq(1)
 
         # Outputs arrive in order, two cycles apart: only the last has no other behind it.

@@ -83,7 +83,7 @@ def compile_verilator(work: Path, defines: Sequence[str], progress: Progress) ->
 
     def build_model(target: Path) -> None:
         run_verilator([*_VERILATE, "--top-module", TOP, *defines, *SOURCES], work)
-        library = _cached([*versions, *_CXX_FLAGS, *_LIBRARY], work, build_library)
+        library = _cached([*versions, *_CXX_FLAGS, *_LIBRARY], ".o", work, build_library)
         progress("compiling for Verilator", 0, None)
         main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
         link = ["-Xlinker", "-rpath", "-Xlinker", str(config.libs_dir), f"-L{config.libs_dir}"]
@@ -95,7 +95,7 @@ def compile_verilator(work: Path, defines: Sequence[str], progress: Progress) ->
     design = [hashlib.sha256((work / name).read_bytes()).hexdigest() for name in SOURCES]
     cocotb = [metadata.version("cocotb"), str(config.libs_dir)]
     key = [*versions, *cocotb, *_CXX_FLAGS, *_VERILATE, *defines, *design]
-    return [str(_cached(key, work, build_model))]
+    return [str(_cached(key, "", work, build_model))]
 
 
 def run_verilator(arguments: Sequence[str], folder: Path) -> str:
@@ -105,9 +105,9 @@ def run_verilator(arguments: Sequence[str], folder: Path) -> str:
     return _run(command, folder, _bad_verilog, os.environ | {"VERILATOR_ROOT": str(root)})
 
 
-def _cached(key: Sequence[str], fallback: Path, build: Callable[[Path], None]) -> Path:
+def _cached(key: Sequence[str], suffix: str, fallback: Path, build: Callable[[Path], None]) -> Path:
     """The file that `build` writes. It appears whole or not at all, so runs may race for it."""
-    name = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+    name = hashlib.sha256(repr(key).encode()).hexdigest()[:32] + suffix
     cache = user_cache_path("empc") / "verilator"
     try:
         cache.mkdir(parents=True, exist_ok=True)
