@@ -116,7 +116,7 @@ def _decode(kind: Any, stored: Any, members: Members) -> Any:
         array = np.lib.format.read_array(io.BytesIO(members[stored]), allow_pickle=False)
         if array.dtype != _DTYPES[kind]:
             raise DamagedError(f"{stored} holds the wrong type of number")
-        return np.require(array, array.dtype.newbyteorder("="), "CW")
+        return np.require(array, array.dtype.newbyteorder("="), ["C", "W"])
     if dataclasses.is_dataclass(kind):
         hints = _field_types(kind)
         fields = {field: _decode(hints[field], item, members) for field, item in stored.items()}

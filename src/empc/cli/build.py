@@ -1,0 +1,39 @@
+"""`empc build`."""
+
+from pathlib import Path
+
+import click
+
+from empc.cli.failures import blaming
+from empc.cli.text import printable
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="DIR",
+    help="The build folder. An earlier build there is replaced; your own files stay.",
+)
+def build(file: Path, folder: Path) -> None:
+    """Compile a problem file into gateware and C.
+
+    FILE is the problem, in TOML. DIR receives the controller with its proved error bound.
+    """
+    from empc.build import compile_problem
+    from empc.cli.progress import show_progress
+    from empc.cli.summary import summary, warnings
+    from empc.store.folder import check_destination, write_folder
+    from empc.synth.problem import load_problem
+
+    with blaming(file), show_progress() as progress:
+        problem = load_problem(file)
+        check_destination(folder)
+        report = write_folder(compile_problem(problem, progress), folder, progress)
+    click.echo("\n".join([printable(f"Built {problem.name} in {folder}"), *summary(report)]))
+    for warning in warnings(report):
+        click.echo(warning, err=True)

@@ -1,0 +1,39 @@
+"""`empc eval`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from empc.sim.targets import Target
+
+
+@click.command("eval")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.argument("points", metavar="POINTS.csv", type=click.Path(path_type=Path))
+@click.option(
+    "--on",
+    "target",
+    type=click.Choice(["float", "fixed", "c", "rtl"], case_sensitive=False),
+    default="fixed",
+    help="The floating-point law, the bit-exact model, the compiled C or the simulated Verilog.",
+)
+def evaluate(folder: Path, points: Path, target: "Target") -> None:
+    """Run a built controller on the points in a CSV file.
+
+    Each line holds one value per parameter, in physical units. A header is optional, and is
+    matched by name. Prints CSV: the outputs, then ok, infeasible or out_of_range.
+    """
+    from empc.cli.progress import show_progress
+    from empc.points import read_points, write_results
+    from empc.sim.targets import evaluate_on
+    from empc.store.folder import read_folder
+
+    design = read_folder(folder).design
+    theta = read_points(points, design.mpqp.parameter_names)
+    with show_progress() as progress:
+        values, status = evaluate_on(target, design, folder, theta, progress=progress)
+    write_results(sys.stdout, design.mpqp.output_names, values, status)
+    sys.stdout.flush()  # so that a full disk is reported

@@ -1,0 +1,83 @@
+"""The build folder: what it holds, and the only functions that read or change it."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from empc.build import Build
+from empc.firmware.c import write_c
+from empc.hdl.export import write_gateware
+from empc.store.report import Report, make_report, read_report, write_report
+from empc.store.saved import load_build, save_build
+from empc.store.transaction import check_free, install, locked, recover
+from empc.synth.errors import InputError
+from empc.synth.progress import Progress, silent
+
+CONTROLLER = "controller.empc"
+REPORT = "report.json"
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse now, and not after a long build, a folder that plainly cannot take one."""
+    recover(folder)
+    check_free(folder, [CONTROLLER, REPORT])
+
+
+def write_folder(build: Build, folder: Path, progress: Progress = silent) -> Report:
+    """Replace the build in `folder`, with all that was added to it. Returns the report."""
+    check_destination(folder)
+    controller = build.design.controller
+    with _scratch() as files:
+        progress("writing gateware and C", 0, None)
+        write_gateware(controller, files / "gateware")
+        write_c(controller, files / "firmware" / "c")
+        save_build(build, files / CONTROLLER)
+        report = make_report(build)
+        write_report(report, files / REPORT)
+        with locked(folder):
+            install(files, folder, keep_earlier=False)
+    return report
+
+
+def read_folder(folder: Path) -> Build:
+    recover(folder)
+    if not (folder / CONTROLLER).exists():
+        raise InputError(
+            f"not a build folder: it has no {CONTROLLER}" if folder.exists() else "no such folder",
+            "Give the folder DIR that `empc build FILE -o DIR` wrote.",
+            file=str(folder),
+        )
+    return load_build(folder / CONTROLLER)
+
+
+def add_to_folder(
+    build: Build, folder: Path, files: Path, key: Sequence[str], entry: object
+) -> None:
+    """Add the files below `files` and set one entry of the report, both or neither.
+
+    `files` is laid out like `folder`, and was made from `build`. `key` is a path in the report,
+    such as ("boards", "icebreaker"). The next `write_folder` removes the files again.
+    """
+    with locked(folder), _scratch() as scratch:
+        report = read_report(folder / REPORT)
+        if report.get("digest") != f"{build.design.controller.digest:08x}":
+            raise InputError(
+                "the folder now holds another controller",
+                "Run this command again.",
+                file=str(folder),
+            )
+        table = report
+        for part in key[:-1]:
+            table = table.setdefault(part, {})
+        table[key[-1]] = entry
+        shutil.copytree(files, scratch, dirs_exist_ok=True)
+        write_report(report, scratch / REPORT)
+        install(scratch, folder, keep_earlier=True)
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    with TemporaryDirectory(prefix="empc-") as name:
+        yield Path(name)

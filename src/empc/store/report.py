@@ -1,0 +1,65 @@
+"""report.json: the figures of a build, for people and scripts. docs/build-folder.md lists them."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from empc.build import Build
+from empc.hdl.export import latency_cycles
+from empc.synth.errors import InputError
+
+FORMAT = 1
+Report = dict[str, Any]
+
+
+def make_report(build: Build) -> Report:
+    design = build.design
+    controller, certificate = design.controller, design.certificate
+    return {
+        "format": FORMAT,
+        "name": build.problem.name,
+        "digest": f"{controller.digest:08x}",
+        "regions": len(design.partition),
+        "tree": {"nodes": len(controller.nodes), "depth": controller.max_depth},
+        "laws": len(controller.laws),
+        "memory_bits": int(controller.memory_bits),
+        "word_bits": {
+            "input": int(controller.input_bits),
+            "output": int(controller.output_bits),
+            "plane": controller.plane_bits,
+            "law": controller.law_bits,
+            "accumulator": controller.accumulator_bits,
+        },
+        "latency_cycles": int(latency_cycles(controller)),
+        "status_band": float(certificate.status_band),
+        "seconds": design.seconds,
+        "parameters": [asdict(word) for word in controller.parameters],
+        "outputs": [
+            {
+                **asdict(word),
+                "tolerance": float(certificate.tolerance[j]),
+                "error_bound": float(certificate.error_bound[j]),
+                "measurement_effect": float(certificate.measurement_effect[j]),
+            }
+            for j, word in enumerate(controller.outputs)
+        ],
+        "terminal_set": None if build.terminal_set is None else asdict(build.terminal_set),
+        "closed_loop": None,
+    }
+
+
+def write_report(report: Report, path: Path) -> None:
+    path.write_bytes(f"{json.dumps(report, indent=2, allow_nan=False)}\n".encode())
+
+
+def read_report(path: Path) -> Report:
+    remedy = "Run `empc build` again."
+    try:
+        report: Report = json.loads(path.read_bytes())
+        newer = report["format"] > FORMAT
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        raise InputError("the report is damaged", remedy, file=str(path)) from error
+    if newer:
+        raise InputError("the report comes from a newer empc", remedy, file=str(path))
+    return report
