@@ -42,26 +42,29 @@ _SYSTEM_VERILOG = """
 _RESERVED = frozenset([*_C_AND_CPP.split(), *_SYSTEM_VERILOG.split(), *keyword.kwlist])
 
 
-def identifier(text: str) -> str:
+def identifier(text: str, *, prefixed: bool = False) -> str:
     """A lower-case ASCII name that is valid and unreserved in C, C++, SystemVerilog and Python.
 
     It starts with a letter and has no doubled or trailing underscore, so it can be joined to
     others with one. "Lane keeping" gives `lane_keeping`, "Δψ" `delta_psi`, "int" `int_x`.
+    A name that will only be used `prefixed` by another may stay a reserved word.
     """
     name = "_".join(re.findall("[a-z0-9]+", _to_ascii(text).lower())) or "unnamed"
     if name[0].isdigit():
         name = f"x{name}"
     name = name[:MAX_LENGTH].rstrip("_")
     is_c_type = re.fullmatch(r"(u?int\w*|char\d+|wchar|size|ptrdiff)_t", name)
-    return f"{name}_x" if name in _RESERVED or is_c_type else name
+    return f"{name}_x" if not prefixed and (name in _RESERVED or is_c_type) else name
 
 
-def unique_identifiers(texts: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+def unique_identifiers(
+    texts: Iterable[str], taken: Iterable[str] = (), *, prefixed: bool = False
+) -> list[str]:
     """An `identifier` for each text. One that is in `taken` or came earlier gets _2, _3, …"""
     used = set(taken)
     names = []
     for text in texts:
-        name = stem = identifier(text)
+        name = stem = identifier(text, prefixed=prefixed)
         number = 1
         while name in used:
             number += 1

@@ -63,7 +63,7 @@ def write_c(controller: FixedController, folder: Path) -> None:
 
 def _context(controller: FixedController) -> dict[str, object]:
     formats = controller.parameters + controller.outputs
-    names = unique_identifiers(signal.name for signal in formats)
+    names = unique_identifiers((signal.name for signal in formats), prefixed=True)
     signals = [_Signal(name.upper(), signal) for name, signal in zip(names, formats, strict=True)]
     sum_bits = max(LANE_BITS, controller.accumulator_bits, int(controller.shifts.max()) + 1)
     return {

@@ -1,0 +1,157 @@
+import itertools
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from empc.firmware.c import write_c
+from empc.sim.host_c import run_c
+from empc.synth.errors import ToolError
+from empc.synth.tools import run_tool
+from tests.support.random_tables import random_controller, random_lanes
+
+HERE = Path(__file__).parent
+STRICT = ["-O2", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
+SANITIZED = [*STRICT, "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+SHAPES = {
+    "typical": {"parameters": 4, "outputs": 1, "depth": 9, "mirror_axis": 2},
+    "no nodes": {"parameters": 1, "outputs": 1, "depth": 0},
+    "no status tree": {"depth": 1, "mirror_axis": 0},
+    "narrowest": {"input_bits": 2, "output_bits": 2, "plane_bits": 2, "law_bits": 2},
+    "32-bit sums": {"input_bits": 15, "output_bits": 12, "plane_bits": 15, "law_bits": 15},
+    "widest": {
+        "parameters": 12,
+        "outputs": 3,
+        "input_bits": 24,
+        "output_bits": 24,
+        "plane_bits": 32,
+        "law_bits": 32,
+        "mirror_axis": 11,
+    },
+}
+
+
+def assert_equals_model(controller, folder, lanes, flags=STRICT):
+    write_c(controller, folder)
+    outputs, status = run_c(controller, folder, lanes, flags=flags)
+    assert_array_equal(outputs, controller.evaluate_lanes(lanes)[0])
+    assert_array_equal(status, controller.evaluate_lanes(lanes)[1])
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_c_equals_the_model_without_warnings_or_undefined_behaviour(shape, tmp_path):
+    controller = random_controller(1, **SHAPES[shape])
+    assert_equals_model(controller, tmp_path, random_lanes(controller, 20_000), SANITIZED)
+
+
+def test_every_word_of_a_small_controller(tmp_path):
+    """Small coefficients put many words exactly on a plane."""
+    controller = random_controller(2, input_bits=5, output_bits=6, plane_bits=3, law_bits=6)
+    lanes = np.array(list(itertools.product(range(-17, 18), repeat=3)))
+    assert_equals_model(controller, tmp_path, lanes)
+
+
+@pytest.mark.parametrize("shift", [0, 31, 32, 62])
+def test_a_shift_may_be_wider_than_the_sums(shift, tmp_path):
+    controller = random_controller(3, **SHAPES["32-bit sums"])
+    controller = replace(controller, shifts=np.full_like(controller.shifts, shift))
+    flags = [*STRICT, "-fsanitize=undefined", "-fno-sanitize-recover=all"]
+    assert_equals_model(controller, tmp_path, random_lanes(controller, 1000), flags)
+
+
+def test_a_chain_as_long_as_its_link_type_allows(tmp_path):
+    count = 128
+    nodes = np.array([[k, ~(k % 2), k + 1 if k + 1 < count else ~0] for k in range(count)])
+    planes = np.array([[1, -k] for k in range(count)])
+    controller = random_controller(4, parameters=1, depth=1)
+    controller = replace(controller, nodes=nodes, planes=planes, law_root=0, status_root=0)
+    assert_equals_model(controller, tmp_path, np.arange(-2, count + 2)[:, None])
+
+
+@pytest.mark.parametrize("shape", ["no status tree", "narrowest", "32-bit sums", "widest"])
+def test_c_equals_the_model_where_int_has_16_bits(shape, tmp_path):
+    controller = random_controller(5, **{"depth": 4, **SHAPES[shape]})
+    write_c(controller, tmp_path)
+    lanes = random_lanes(controller, 100)
+    rows = np.column_stack([lanes, *controller.evaluate_lanes(lanes)])
+    table = str(rows.tolist()).replace("[", "{").replace("]", "}")
+    (tmp_path / "vectors.h").write_text(f"const int32_t vectors[][{rows.shape[1]}] = {table};\n")
+    compiler = ["avr-gcc", "-mmcu=atmega1284p", "-std=c99"]
+    run_tool([*compiler, *STRICT, "-c", "random_mpc.c"], cwd=tmp_path)
+    run_tool([*compiler, "-Os", "-I.", HERE / "avr_main.c", "random_mpc.o"], cwd=tmp_path)
+    simulator = ["simavr", "-m", "atmega1284p", "-f", "16000000", "a.out"]
+    assert "100 right" in run_tool(simulator, cwd=tmp_path, timeout=60)
+
+
+def test_two_controllers_with_awkward_names_link_into_one_cpp_program(tmp_path):
+    first = random_controller(6, parameters=2, outputs=1, name='*/ "math"??/\n')
+    first = replace(
+        first,
+        parameters=tuple(
+            replace(word, name=name)
+            for word, name in zip(first.parameters, ["Δψ", "int */\\"], strict=True)
+        ),
+        outputs=(replace(first.outputs[0], name="INT"),),
+    )
+    second = random_controller(7, name="empc", input_bits=8, mirror_axis=1)
+    write_c(first, tmp_path)
+    write_c(second, tmp_path)
+    run_tool(["gcc", "-std=c99", *STRICT, "-c", "math_mpc.c", "empc_2_mpc.c"], cwd=tmp_path)
+    objects = sorted(tmp_path.glob("*.o"))
+    run_tool(
+        ["g++", "-Wall", "-Werror", "-I.", HERE / "two_controllers.cpp", *objects], cwd=tmp_path
+    )
+
+    lines = run_tool([tmp_path / "a.out"]).splitlines()
+    points = [[0.3, -1.2], [np.nan, 0.0, -0.5]]
+    for line, controller, theta in zip(lines, [first, second], points, strict=True):
+        values, status = controller.evaluate(np.array([theta]))
+        assert float.fromhex(line.split()[0]) == pytest.approx(values[0, 0], abs=1e-15)
+        assert int(line.split()[1]) == status[0]
+
+
+def test_the_object_file_has_one_public_name_and_needs_no_library_or_ram(tmp_path):
+    write_c(random_controller(8), tmp_path)
+    run_tool(["gcc", "-ffreestanding", "-fno-stack-protector", "-c", "random_mpc.c"], cwd=tmp_path)
+    symbols = [
+        line.split()[-2:] for line in run_tool(["nm", tmp_path / "random_mpc.o"]).splitlines()
+    ]
+    assert [symbol for symbol in symbols if symbol[0] not in "rt"] == [["T", "random_evaluate"]]
+
+
+def test_tables_have_the_narrowest_types(tmp_path):
+    controller = random_controller(9, depth=3, input_bits=12, plane_bits=8, law_bits=16)
+    write_c(controller, tmp_path)
+    source = (tmp_path / "random_mpc.c").read_text()
+    assert re.findall(r"static const (\w+) empc_(\w+)", source) == [
+        ("uint8_t", "node_planes"),
+        ("int8_t", "node_links"),
+        ("int8_t", "plane_gains"),
+        ("int32_t", "plane_constants"),
+        ("int16_t", "law_gains"),
+        ("int32_t", "law_constants"),
+        ("uint8_t", "law_shifts"),
+    ]
+    assert "typedef int32_t empc_sum;" in source
+
+
+def test_tables_of_another_format_do_not_compile(tmp_path):
+    write_c(random_controller(10), tmp_path)
+    source = tmp_path / "random_mpc.c"
+    source.write_text(source.read_text().replace("TABLE_FORMAT 1", "TABLE_FORMAT 2"))
+    with pytest.raises(ToolError, match="different versions of empc"):
+        run_tool(["gcc", "-fsyntax-only", source])
+
+
+def test_the_example_in_the_manual_compiles(tmp_path):
+    controller = random_controller(11, parameters=2, outputs=1, name="cart")
+    names = ["position", "speed", "force"]
+    words = controller.parameters + controller.outputs
+    *parameters, output = (replace(w, name=name) for w, name in zip(words, names, strict=True))
+    write_c(replace(controller, parameters=tuple(parameters), outputs=(output,)), tmp_path)
+    manual = (HERE.parents[1] / "docs" / "firmware.md").read_text()
+    (tmp_path / "example.c").write_text(manual.split("```c")[1].split("```")[0])
+    run_tool(["gcc", "-std=c99", *STRICT, "-c", "example.c"], cwd=tmp_path)

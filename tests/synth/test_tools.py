@@ -1,0 +1,38 @@
+import sys
+
+import pytest
+
+from empc.synth.errors import ToolError
+from empc.synth.tools import find_tool, require_extra, run_tool
+
+
+def test_arguments_reach_the_tool_as_they_are():
+    script = "import os, sys; print(sys.argv[1], os.environ['GIVEN'])"
+    printed = run_tool([sys.executable, "-c", script, "$HOME; *"], env={"GIVEN": "too"})
+    assert printed == "$HOME; * too\n"
+
+
+@pytest.mark.parametrize(
+    ("script", "timeout", "message"),
+    [
+        ("raise SystemExit('no room')", None, "exit code 1\nno room. Try this"),
+        ("import os; os.kill(os.getpid(), 15)", None, "signal 15. Try this"),
+        ("import time; time.sleep(60)", 0.1, "did not finish in 0.1 s. Try this"),
+    ],
+)
+def test_a_failure_gives_cause_and_remedy(script, timeout, message):
+    with pytest.raises(ToolError, match=message):
+        run_tool([sys.executable, "-c", script], remedy="Try this", timeout=timeout)
+
+
+def test_a_missing_tool_is_named(tmp_path):
+    assert find_tool("empc-absent", "gcc", remedy="").name == "gcc"
+    with pytest.raises(ToolError, match=r"cannot find empc-absent\. Install it"):
+        find_tool("empc-absent", remedy="Install it")
+    with pytest.raises(ToolError, match="cannot run absent"):
+        run_tool([tmp_path / "absent"])
+
+
+def test_a_missing_package_names_its_extra():
+    with pytest.raises(ToolError, match=r"empc_absent .* 'empc\[sim\]'"):
+        require_extra("sim", "numpy", "empc_absent")
