@@ -6,6 +6,7 @@ from empc.synth.arrays import Floats
 from empc.synth.fixed.controller import FixedController
 from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.program import MpQP
+from empc.synth.options import Precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Certificate:
 @dataclass(frozen=True, eq=False)
 class Design:
     mpqp: MpQP
+    precision: Precision
     partition: Partition
     controller: FixedController
     certificate: Certificate

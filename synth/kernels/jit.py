@@ -3,15 +3,19 @@
 import hashlib
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core import event
 from platformdirs import user_cache_path
+
+from empc.synth.progress import Progress
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -45,6 +49,21 @@ def _source_digest(module_name: str) -> str:
 
 def _home(value: Any) -> str:
     return value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+
+
+@contextmanager
+def announcing_compilation(progress: Progress) -> Iterator[None]:
+    """Tell the user why the first run is slow."""
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            progress("compiling the numerical kernels (first run only, under a minute)", 0, None)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
 
 
 def thread_count() -> int:

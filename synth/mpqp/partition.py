@@ -24,6 +24,7 @@ class Partition:
     centres: Floats  # (regions, n), of the largest inscribed balls
     facet_points: Floats  # (all facets, n), one point on each row of `rows`
     feasible_rows: Floats  # (facets of the feasible set, n + 1)
+    symmetric: bool  # the feasible set is its own mirror image, and u(x) + u(−x) is constant
 
     def __len__(self) -> int:
         return len(self.laws)

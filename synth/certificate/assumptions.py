@@ -1,0 +1,50 @@
+"""Tests what the certificates assume: that the partition is complete, and is the optimum.
+
+The solver has already looked beyond every facet. This compares the result with the online solver,
+which shares no code with it.
+"""
+
+import numpy as np
+
+from empc.synth.arrays import Floats
+from empc.synth.errors import CheckError
+from empc.synth.mpqp.evaluate import evaluate_partition
+from empc.synth.mpqp.online import solve_online
+from empc.synth.mpqp.partition import Partition
+from empc.synth.mpqp.program import MpQP
+from empc.synth.rows import box_rows, excess
+
+_RANDOM_POINTS = 2000
+# The partition may differ from the online solver by this share of the tolerance.
+_AGREEMENT = 0.01
+# Closer to the feasible set's edge than this, the two solvers' own tolerances decide.
+_EDGE = 1e-7
+
+
+def check_partition(qp: MpQP, partition: Partition, tolerance: Floats) -> None:
+    """Compare at each region's centre, and at random points in and around the feasible set."""
+    rng = np.random.default_rng(0)
+    centres, n = partition.centres, partition.centres.shape[1]
+    start, end = centres[rng.integers(len(centres), size=(2, _RANDOM_POINTS))]
+    lines = start + rng.uniform(-0.25, 1.25, (_RANDOM_POINTS, 1)) * (end - start)
+    scattered = np.vstack([lines.clip(-1, 1), rng.uniform(-1, 1, (_RANDOM_POINTS // 4, n))])
+    x = np.vstack([centres, scattered])
+    theta = partition.physical(x)
+
+    beyond = excess(np.vstack([partition.feasible_rows, box_rows(n)]), x)
+    inside = np.flatnonzero(beyond[len(centres) :] < 0) + len(centres)
+    explicit = np.full((len(x), len(tolerance)), np.nan)
+    explicit[: len(centres)] = np.einsum("rok,rk->ro", partition.laws[..., :-1], centres)
+    explicit[: len(centres)] += partition.laws[..., -1]
+    explicit[inside] = evaluate_partition(partition, theta[inside])[0]
+
+    online, feasible = solve_online(qp, theta)
+    wrong = (abs(beyond) > _EDGE) & (feasible != (beyond < 0))
+    wrong |= (abs(explicit - online) > _AGREEMENT * tolerance).any(axis=1)
+    wrong[: len(centres)] |= beyond[: len(centres)] > _EDGE
+    if wrong.any():
+        raise CheckError(
+            f"the explicit solution differs from the online solver at {wrong.sum()} of {len(x)} "
+            f"points, such as {theta[wrong][0].tolist()}; the problem is too ill-conditioned",
+            "Shorten the horizon, raise the input weight, or remove nearly parallel constraints.",
+        )

@@ -1,0 +1,57 @@
+"""The integer tables as half-spaces and affine functions of the scaled parameters."""
+
+import numpy as np
+
+from empc.synth.arrays import Floats, Ints
+from empc.synth.errors import CheckError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import WordFormat
+from empc.synth.mpqp.partition import Partition
+
+_MAX_ACCUMULATOR_BITS = 63
+
+
+def words_per_unit(partition: Partition, controller: FixedController) -> Floats:
+    """β with q = β·x. It also checks what the certificates take for granted about the formats."""
+    ranges = zip(controller.parameters, partition.theta_min, partition.theta_max, strict=True)
+    for given, low, high in ranges:
+        if given != WordFormat.spanning(given.name, low, high, controller.input_bits):
+            raise CheckError(f"the number format of {given.name!r} does not span its range")
+    for given in controller.outputs:
+        if given != WordFormat.spanning(given.name, given.min, given.max, controller.output_bits):
+            raise CheckError(f"the number format of {given.name!r} does not span its limits")
+    if controller.accumulator_bits > _MAX_ACCUMULATOR_BITS:
+        raise CheckError(f"the tables' sums need more than {_MAX_ACCUMULATOR_BITS} bits")
+    return np.array([(f.max - f.min) / 2 / f.lsb for f in controller.parameters])
+
+
+def word_rows(inequalities: Ints, scale: Floats) -> Floats:
+    """The unit rows on x for inequalities c·q + d ≥ 0."""
+    normals = -inequalities[:, :-1] * scale
+    norms = np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1)
+    return np.asarray(np.column_stack([normals, inequalities[:, -1]]) / norms)
+
+
+def plane_sides(controller: FixedController, scale: Floats) -> Floats:
+    """The rows that hold below, and those that hold above, each plane."""
+    below = -controller.planes
+    below[:, -1] -= 1
+    return np.stack([word_rows(below, scale), word_rows(controller.planes, scale)])
+
+
+def real_laws(controller: FixedController, scale: Floats) -> Floats:
+    """The laws in output steps; the shifted integer sum is within half a step of each."""
+    steps = 2.0 ** -controller.shifts.astype(float)
+    laws = controller.laws * np.append(scale, 1) * steps[..., None]
+    laws[..., -1] -= (1 - steps) / 2
+    return np.asarray(laws)
+
+
+def mirror_rows(controller: FixedController) -> Floats:
+    """The row, if any, that holds for the words after mirroring."""
+    axes = [] if controller.mirror_axis is None else [controller.mirror_axis]
+    return -np.eye(len(controller.parameters) + 1)[axes]
+
+
+def mirror_signs(controller: FixedController) -> tuple[int, ...]:
+    return (1,) if controller.mirror_axis is None else (1, -1)

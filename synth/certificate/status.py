@@ -1,0 +1,38 @@
+"""The status certificate: no feasible word is refused, and no `ok` word is far from feasible."""
+
+import numpy as np
+
+from empc.synth import tolerances
+from empc.synth.certificate import geometry
+from empc.synth.fixed.controller import FixedController, Leaf
+from empc.synth.fixed.words import Status
+from empc.synth.gauge import Gauge
+from empc.synth.kernels.jit import parallel_map
+from empc.synth.kernels.lp import largest_excess
+from empc.synth.mpqp.partition import Partition
+from empc.synth.rows import excess, mirrored, widened
+
+
+def bound_status_band(partition: Partition, controller: FixedController) -> float:
+    """How far from the feasible set an `ok` word can be, as a share of each parameter's range.
+
+    It is infinite if a feasible word might not be `ok`.
+    """
+    scale, gauge = geometry.words_per_unit(partition, controller), Gauge.of(partition)
+    centre = gauge.centre[None]
+    if not (excess(partition.feasible_rows, centre)[0] < 0 and abs(centre).max() < 1):
+        return np.inf
+    feasible, walls = widened(partition.feasible_rows, tolerances.GAP), gauge.rows(1.0)
+    n = len(scale)
+    never = np.append(np.zeros(n), -1.0)[None]  # 0 ≤ -1, which every point breaks
+
+    def growth(leaf: Leaf) -> float:
+        own = np.vstack([geometry.word_rows(leaf.cell, scale), geometry.mirror_rows(controller)])
+        cells = [own if sign > 0 else mirrored(own) for sign in geometry.mirror_signs(controller)]
+        if leaf.value == Status.OK:
+            return max(largest_excess(walls, cell) for cell in cells)
+        refused = any(largest_excess(never, np.vstack([cell, feasible])) > 0 for cell in cells)
+        return np.inf if refused else 0.0
+
+    worst = max(parallel_map(growth, controller.leaves(controller.status_root)))
+    return worst * gauge.reach / 2 + tolerances.GAP

@@ -1,0 +1,130 @@
+"""Pushes a region down the integer tree and bounds the error in every leaf that it reaches.
+
+`sides[0, p]` and `sides[1, p]` are the rows that hold for the words below and above plane p. A side
+is skipped only if an LP proves that the region misses it. Laws are in output steps.
+"""
+
+import numpy as np
+
+from empc.synth.arrays import Floats, Ints
+from empc.synth.kernels.jit import kernel
+from empc.synth.kernels.lp import POINT, copy_row, maximize, slack, workspace
+
+# Covers the rounding of a row's right-hand side, relative to the row's size.
+_ROUNDING = 1e-14
+
+
+@kernel
+def _clamped_excess(
+    rows: Floats,
+    count: int,
+    law: Floats,
+    optimum: Floats,
+    sign: float,
+    limit: float,
+    floor: float,
+    goal: Floats,
+    work: Floats,
+) -> float:
+    """An upper bound on min(sign·law, limit) − sign·optimum, tight unless at most `floor`."""
+    n = len(goal)
+    size = limit
+    for k in range(n + 1):
+        size += abs(law[k]) + abs(optimum[k])
+    noise = _ROUNDING * size
+
+    for k in range(n):
+        goal[k] = sign * (law[k] - optimum[k])
+    constant = sign * (law[n] - optimum[n]) + noise
+    unclamped = maximize(goal, rows, count, floor - constant, work) + constant
+    if unclamped <= floor:
+        return unclamped
+
+    # Where the law is within its limit, and where it is beyond.
+    for k in range(n):
+        rows[count, k] = sign * law[k] / size
+    rows[count, n] = (limit - sign * law[n] + noise) / size
+    within = maximize(goal, rows, count + 1, floor - constant, work) + constant
+    for k in range(n):
+        rows[count, k] = -rows[count, k]
+        goal[k] = -sign * optimum[k]
+    rows[count, n] = (sign * law[n] - limit + noise) / size
+    constant = limit - sign * optimum[n] + noise
+    beyond = maximize(goal, rows, count + 1, floor - constant, work) + constant
+    return min(unclamped, max(within, beyond))
+
+
+@kernel
+def region_error(
+    region: Floats,
+    optimum: Floats,
+    nodes: Ints,
+    sides: Floats,
+    root: int,
+    depth: int,
+    laws: Floats,
+    limit: float,
+    worst: Floats,
+    enough: Floats,
+) -> bool:
+    """Raise `worst` to a bound on |clamped leaf law − optimum| over `region`, for each output.
+
+    Returns False, early, as soon as an entry exceeds that of `enough`.
+    """
+    n = region.shape[1] - 1
+    work, goal = workspace(n), np.empty(n)
+    rows = np.empty((len(region) + depth + 1, n + 1))
+    for j in range(len(region)):
+        copy_row(region, j, rows, j, 1.0)
+
+    # The clamp adds error only where the optimum itself is beyond the limits.
+    for j in range(len(worst)):
+        for sign in (-1.0, 1.0):
+            for k in range(n):
+                goal[k] = sign * optimum[j, k]
+            reach = maximize(goal, rows, len(region), -np.inf, work)
+            if reach == -np.inf:
+                return True
+            noise = _ROUNDING * (limit + abs(optimum[j, n]))
+            worst[j] = max(worst[j], reach + sign * optimum[j, n] - limit + noise)
+
+    # Sides still to visit: link, plane, side, rows above it. Each has a point that is likely in it,
+    # which spares the LP for one side of every plane; a wrong guess costs only time.
+    pending, guesses = np.empty((depth + 1, 4), np.int64), np.empty((depth + 1, n))
+    waiting, link, count = 0, root, len(region)
+    guess = work[POINT].copy()
+    while True:
+        while link >= 0:
+            plane = nodes[link, 0]
+            near = 0 if slack(sides[0], plane, guess) >= slack(sides[1], plane, guess) else 1
+            far = 1 - near
+            for k in range(n):
+                goal[k] = -sides[far, plane, k]
+            touch = -sides[far, plane, n] - _ROUNDING * (1 + abs(sides[far, plane, n]))
+            if maximize(goal, rows, count, touch, work) > touch:
+                pending[waiting, 0], pending[waiting, 1] = nodes[link, 1 + far], plane
+                pending[waiting, 2], pending[waiting, 3] = far, count
+                for k in range(n):
+                    guesses[waiting, k] = work[POINT, k]
+                waiting += 1
+                copy_row(sides[near], plane, rows, count, 1.0)
+                count += 1
+            link = nodes[link, 1 + near]
+
+        for j in range(len(worst)):
+            for sign in (-1.0, 1.0):
+                excess = _clamped_excess(
+                    rows, count, laws[~link, j], optimum[j], sign, limit, worst[j], goal, work
+                )
+                worst[j] = max(worst[j], excess)
+            if not worst[j] <= enough[j]:
+                return False
+
+        if waiting == 0:
+            return True
+        waiting -= 1
+        link, plane, count = pending[waiting, 0], pending[waiting, 1], pending[waiting, 3]
+        copy_row(sides[pending[waiting, 2]], plane, rows, count, 1.0)
+        count += 1
+        for k in range(n):
+            guess[k] = guesses[waiting, k]

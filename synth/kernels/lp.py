@@ -1,0 +1,167 @@
+"""Small dense LPs: maximise c·x over the box [-1, 1]ⁿ cut by rows (a, b), each a·x ≤ b.
+
+The method is the dual simplex, started at the box corner that c points to. The value returned is
+not the simplex's own: for any multipliers y ≥ 0,
+
+    c·x ≤ b·y + |c − A'y|₁    for every feasible x,
+
+and that sum, with its own rounding error added, is what comes back. An inexact or unfinished solve
+can therefore loosen the bound but never falsify it. The same goes for −inf, which is returned only
+when the inequality with c = 0 shows that there is no feasible x.
+"""
+
+import numpy as np
+
+from empc.synth import tolerances
+from empc.synth.arrays import Floats
+from empc.synth.kernels.jit import kernel
+
+# The work space has n rows for the transposed basis inverse, and these, counted from its end.
+POINT = -1  # the last iterate: a maximiser, unless the solve stopped early
+BASIS = -2  # the rows that meet there; -1 for a face of the box
+_DUALS = -3
+_STEP = -4
+_RESIDUAL = -5
+
+_EPSILON = 2.0**-52
+
+
+@kernel
+def workspace(n: int) -> Floats:
+    return np.zeros((n + 5, n))
+
+
+@kernel
+def maximize(c: Floats, rows: Floats, count: int, floor: float, work: Floats) -> float:
+    """An upper bound on c·x subject to `rows[:count]`; entries of c beyond n are ignored.
+
+    It is the maximum, to rounding, unless it is at most `floor`: the solve stops on getting there.
+    """
+    n = work.shape[1]
+    value = 0.0
+    for i in range(n):
+        for k in range(n):
+            work[i, k] = 0.0
+        work[i, i] = work[POINT, i] = 1.0 if c[i] >= 0 else -1.0
+        work[_DUALS, i] = abs(c[i])
+        work[BASIS, i] = -1.0
+        value += abs(c[i])
+    tie_break = 1e-15 * value + 1e-300  # among equal ratios, prefers the large pivot
+    patience = 20 + 10 * n
+
+    for iteration in range(4 * patience):
+        if value <= floor:
+            bound = _dual_bound(c, 1.0, rows, -1, work)
+            if bound <= floor:
+                return bound
+
+        entering, side, violation = -1, -1, tolerances.LP_FEASIBILITY
+        for k in range(n):
+            if abs(work[POINT, k]) - 1 > violation:
+                side, violation = k, abs(work[POINT, k]) - 1
+        for j in range(count):
+            excess = -rows[j, n]
+            for k in range(n):
+                excess += rows[j, k] * work[POINT, k]
+            if excess > violation:
+                entering, side, violation = j, -1, excess
+                if iteration > patience:  # the first violated row, to break a cycle
+                    break
+        if entering < 0 and side < 0:
+            break
+
+        leaving, ratio = -1, np.inf
+        for i in range(n):
+            if entering >= 0:
+                step = 0.0
+                for k in range(n):
+                    step += work[i, k] * rows[entering, k]
+            else:
+                step = work[i, side] * np.sign(work[POINT, side])
+            work[_STEP, i] = step
+            if step > tolerances.LP_PIVOT and work[_DUALS, i] + tie_break < ratio * step:
+                leaving, ratio = i, (work[_DUALS, i] + tie_break) / step
+        if leaving < 0:
+            bound = _dual_bound(c, 1.0, rows, -1, work)
+            for i in range(n):
+                work[_DUALS, i] = -work[_STEP, i]
+            return -np.inf if _dual_bound(c, 0.0, rows, entering, work) < 0 else bound
+
+        pivot = 1 / work[_STEP, leaving]
+        ratio = work[_DUALS, leaving] * pivot
+        for k in range(n):
+            work[leaving, k] *= pivot
+            work[POINT, k] -= violation * work[leaving, k]
+        for i in range(n):
+            if i != leaving:
+                step = work[_STEP, i]
+                work[_DUALS, i] = max(work[_DUALS, i] - ratio * step, 0.0)
+                for k in range(n):
+                    work[i, k] -= step * work[leaving, k]
+        work[_DUALS, leaving] = ratio
+        work[BASIS, leaving] = entering
+        value -= ratio * violation
+    return _dual_bound(c, 1.0, rows, -1, work)
+
+
+@kernel
+def _dual_bound(c: Floats, weight: float, rows: Floats, extra: int, work: Floats) -> float:
+    """b·y + |weight·c − A'y|₁, rounded up. Row `extra`, if there is one, has the multiplier 1."""
+    n = work.shape[1]
+    bound = size = 0.0
+    for k in range(n):
+        work[_RESIDUAL, k] = weight * c[k]
+        size += abs(weight * c[k])
+    for i in range(n + 1):
+        row = int(work[BASIS, i]) if i < n else extra
+        y = work[_DUALS, i] if i < n else 1.0
+        if row >= 0 and y > 0:
+            bound += y * rows[row, n]
+            size += abs(y * rows[row, n])
+            for k in range(n):
+                work[_RESIDUAL, k] -= y * rows[row, k]
+                size += abs(y * rows[row, k])
+    for k in range(n):
+        bound += abs(work[_RESIDUAL, k])
+    # Covers these sums, and a few roundings in each entry of c and of the rows.
+    bound += (2 * n + 8) * _EPSILON * size
+    return bound if np.isfinite(bound) else np.inf
+
+
+@kernel
+def maxima(objectives: Floats, rows: Floats, floor: float) -> tuple[Floats, Floats]:
+    """`maximize` for each row of `objectives`: the bounds and the points."""
+    n = rows.shape[1] - 1
+    work = workspace(n)
+    bounds, points = np.empty(len(objectives)), np.empty((len(objectives), n))
+    for j in range(len(objectives)):
+        bounds[j] = maximize(objectives[j], rows, len(rows), floor, work)
+        for k in range(n):
+            points[j, k] = work[POINT, k]
+    return bounds, points
+
+
+@kernel
+def slack(rows: Floats, row: int, x: Floats) -> float:
+    """b − a·x."""
+    value = rows[row, -1]
+    for k in range(rows.shape[1] - 1):
+        value -= rows[row, k] * x[k]
+    return float(value)
+
+
+@kernel
+def copy_row(source: Floats, row: int, target: Floats, place: int, factor: float) -> None:
+    for k in range(source.shape[1]):
+        target[place, k] = factor * source[row, k]
+
+
+@kernel
+def largest_excess(tested: Floats, rows: Floats) -> float:
+    """An upper bound, at least 0, on how far a point within `rows` breaks one of `tested`."""
+    work = workspace(rows.shape[1] - 1)
+    worst = 0.0
+    for j in range(len(tested)):
+        right = tested[j, -1]
+        worst = max(worst, maximize(tested[j], rows, len(rows), right + worst, work) - right)
+    return worst

@@ -1,0 +1,233 @@
+"""Critical regions of min ½|v|² subject to M v ≤ D (x, 1), and the steps between active sets.
+
+An *active set* is a row of constraint numbers, padded with -1. A *move* (set, added, dropped) leads
+from one of the sets examined to a neighbour; -1 means that nothing is added or dropped. Where the
+added constraint depends on the active ones, one of these must leave; if none can, that row bounds
+the feasible set. The graph of such moves is connected if flat regions are passed through
+(Arnström and Axehill, 2024).
+"""
+
+import numpy as np
+
+from empc.synth import tolerances
+from empc.synth.arrays import Floats, Ints
+from empc.synth.kernels.jit import kernel
+from empc.synth.kernels.lp import copy_row, maximize, slack, workspace
+from empc.synth.kernels.polytope import inscribed_ball, keep_facets
+
+NO_ROW, ALWAYS_TIGHT = -1, -2  # what becomes of a condition that does not depend on x
+
+
+@kernel
+def _project(M: Floats, row: int, Q: Floats, size: int, weights: Floats, rest: Floats) -> float:
+    """Split M[row] into `weights`·Q[:size] + `rest`, and return the length of the rest."""
+    for k in range(len(rest)):
+        rest[k] = M[row, k]
+        weights[k] = 0.0
+    for _ in range(2):  # the second pass restores orthogonality
+        for i in range(size):
+            along = 0.0
+            for k in range(len(rest)):
+                along += Q[i, k] * rest[k]
+            weights[i] += along
+            for k in range(len(rest)):
+                rest[k] -= along * Q[i, k]
+    length = 0.0
+    for k in range(len(rest)):
+        length += rest[k] ** 2
+    return float(np.sqrt(length))
+
+
+@kernel
+def _conditions(
+    M: Floats, D: Floats, active: Ints, Q: Floats, L: Floats, v: Floats, conditions: Floats
+) -> int:
+    """Solve the KKT system; return the active set's size, or -1 if its rows are dependent.
+
+    M[active] = L Q with orthonormal rows Q, which loses half as many digits as the Gram matrix.
+    `v` gets the optimiser and `conditions[j]` the affine function that must not be negative: the
+    multiplier of an active constraint, the slack of another. Its last column is the size of the
+    terms that were summed.
+    """
+    width, columns = v.shape
+    rest = np.empty(width)
+    size = 0
+    while size < width and active[size] >= 0:
+        length = _project(M, active[size], Q, size, L[size], rest)
+        if length < tolerances.DEPENDENCE:
+            return -1
+        L[size, size] = length
+        for k in range(width):
+            Q[size, k] = rest[k] / length
+        size += 1
+
+    w = np.zeros((size, columns))
+    v[:] = 0.0
+    scale = 0.0
+    for i in range(size):
+        for c in range(columns):
+            total = D[active[i], c]
+            for k in range(i):
+                total -= L[i, k] * w[k, c]
+            w[i, c] = total / L[i, i]
+            scale = max(scale, abs(w[i, c]))
+            for k in range(width):
+                v[k, c] += Q[i, k] * w[i, c]
+    for j in range(len(M)):
+        conditions[j, columns] = scale
+        for c in range(columns):
+            total = D[j, c]
+            for k in range(width):
+                total -= M[j, k] * v[k, c]
+            conditions[j, c] = total
+            conditions[j, columns] = max(conditions[j, columns], abs(D[j, c]))
+    for i in range(size - 1, -1, -1):
+        largest = scale
+        for c in range(columns):
+            total = -w[i, c]
+            for k in range(i + 1, size):
+                term = L[k, i] * conditions[active[k], c]
+                largest = max(largest, abs(term))
+                total -= term
+            conditions[active[i], c] = total / L[i, i]
+        conditions[active[i], columns] = largest / L[i, i]
+    return size
+
+
+@kernel
+def _unit_rows(conditions: Floats, rows: Floats, place: Ints) -> int:
+    """Write the conditions that cut the box to `rows`; return their number, or -1 if none holds."""
+    n = rows.shape[1] - 1
+    count = 0
+    for j in range(len(conditions)):
+        norm = reach = 0.0
+        for k in range(n):
+            norm += conditions[j, k] ** 2
+            reach += abs(conditions[j, k])
+        norm, constant = np.sqrt(norm), conditions[j, n]
+        noise = tolerances.CANCELLATION * conditions[j, n + 1]
+        if norm <= noise and abs(constant) <= 10 * noise:
+            place[j] = ALWAYS_TIGHT
+        elif constant > reach + tolerances.TOUCH * norm:
+            place[j] = NO_ROW
+        elif constant < -reach - tolerances.TOUCH * norm:
+            return -1
+        else:
+            for k in range(n):
+                rows[count, k] = -conditions[j, k] / norm
+            rows[count, n] = constant / norm
+            place[j] = count
+            count += 1
+    return count
+
+
+@kernel
+def examine(
+    M: Floats, D: Floats, domain: Floats, sets: Ints
+) -> tuple[Ints, Floats, Floats, Floats, Floats, Ints, Ints, Floats]:
+    """The regions of the active sets `sets`, within the rows `domain`.
+
+    Returns, per set, its number of facets (-1 if it has no region to keep), centre and optimiser;
+    per facet, its row, a point on it and a move across it (or -1); all moves; and the rows that
+    were found to bound the feasible set.
+    """
+    m, width = M.shape
+    n = D.shape[1] - 1
+    most = m + len(domain)
+    sizes = np.full(len(sets), -1)
+    centres, optimisers = np.zeros((len(sets), n)), np.zeros((len(sets), width, n + 1))
+    facets, points = np.empty((len(sets) * most, n + 1)), np.empty((len(sets) * most, n))
+    across = np.full(len(sets) * most, -1)
+    moves = np.empty((len(sets) * m * (width + 1), 3), np.int64)
+    walls = np.empty((len(sets) * m, n + 1))
+    facet_count = move_count = wall_count = 0
+
+    Q, L = np.empty((width, width)), np.empty((width, width))
+    weights, rest = np.empty(width), np.empty(width)
+    conditions, place = np.empty((m, n + 2)), np.empty(m, np.int64)
+    rows, work = np.empty((most, n + 1)), workspace(n)
+
+    for s in range(len(sets)):
+        active = sets[s]
+        size = _conditions(M, D, active, Q, L, optimisers[s], conditions)
+        count = _unit_rows(conditions, rows, place) if size >= 0 else -1
+        if count < 0:
+            continue
+        for j in range(len(domain)):
+            copy_row(domain, j, rows, count, 1.0)
+            count += 1
+        radius = inscribed_ball(rows, count, centres[s])
+        if radius < -tolerances.TOUCH:
+            continue
+
+        first, found = facet_count, 0
+        flat = radius < tolerances.MIN_RADIUS
+        for j in range(count):
+            copy_row(rows, j, facets, first + j, 1.0)
+            if flat:
+                facets[first + j, n] += 2 * tolerances.TOUCH
+        if not flat:
+            found = keep_facets(facets[first:], count, centres[s], points[first:])
+
+        keep = not flat
+        for j in range(m):
+            row, facet = place[j], -1
+            if row == NO_ROW:
+                continue
+            if row >= 0 and flat:
+                near = rows[row, n] - tolerances.TOUCH
+                if maximize(rows[row], facets[first:], count, near, work) <= near:
+                    continue
+            elif row >= 0:
+                for f in range(first, first + found):
+                    if slack(rows, row, points[f]) < tolerances.TOUCH:
+                        facet = f
+                        across[f] = move_count
+                if facet < 0:
+                    continue
+
+            before, is_active = move_count, False
+            for i in range(size):
+                is_active = is_active or active[i] == j
+            if is_active:
+                # With a multiplier that is zero throughout, the smaller set has the same region.
+                keep = keep and row != ALWAYS_TIGHT
+                move_count = _record(moves, move_count, s, -1, j)
+            elif size < width and _project(M, j, Q, size, weights, rest) >= tolerances.DEPENDENCE:
+                move_count = _record(moves, move_count, s, j, -1)
+            else:
+                _project(M, j, Q, size, weights, rest)
+                for i in range(size - 1, -1, -1):
+                    for k in range(i + 1, size):
+                        weights[i] -= L[k, i] * weights[k]
+                    weights[i] /= L[i, i]
+                    if weights[i] > tolerances.DEPENDENCE:
+                        move_count = _record(moves, move_count, s, j, active[i])
+            if move_count == before and facet >= 0:
+                copy_row(rows, row, walls, wall_count, 1.0)
+                wall_count += 1
+                for f in range(first, first + found):
+                    if across[f] == before:
+                        across[f] = -1
+        if keep:
+            sizes[s] = found
+            facet_count += found
+        else:
+            across[first : first + found] = -1
+
+    return (
+        sizes,
+        centres,
+        optimisers,
+        facets[:facet_count].copy(),
+        points[:facet_count].copy(),
+        across[:facet_count].copy(),
+        moves[:move_count].copy(),
+        walls[:wall_count].copy(),
+    )
+
+
+@kernel
+def _record(moves: Ints, count: int, source: int, added: int, dropped: int) -> int:
+    moves[count, 0], moves[count, 1], moves[count, 2] = source, added, dropped
+    return count + 1

@@ -1,0 +1,160 @@
+"""What the tree builder asks about a cell: which planes cross it, and whether one law will do.
+
+Each region has a *label*, the first region with the same law. A cell's pieces are in order of
+their labels.
+"""
+
+import numpy as np
+
+from empc.synth import tolerances
+from empc.synth.arrays import Floats, Ints
+from empc.synth.kernels.clipping import Cell
+from empc.synth.kernels.jit import kernel
+
+# More candidate planes than this were measured to give no smaller trees.
+_CANDIDATES = 400
+
+
+@kernel
+def _borders(cell: Cell, labels: Ints, plane_count: int, least: int) -> Ints:
+    """The planes that are faces of pieces with `least` (1 or 2) or more different labels."""
+    _, _, faces, starts, regions = cell
+    last_label = np.full(plane_count, -1, np.int32)
+    counts = np.zeros(plane_count, np.int32)
+    found = np.empty(min(plane_count, faces.size), np.int64)
+    size = 0
+    for p in range(len(regions)):
+        label = labels[regions[p]]
+        for v in range(starts[p], starts[p + 1]):
+            for face in faces[v]:
+                if face >= 0 and last_label[face] != label:
+                    last_label[face] = label
+                    counts[face] += 1
+                    if counts[face] == least:
+                        found[size] = face
+                        size += 1
+    return found[:size]
+
+
+@kernel
+def _side_weights(cell: Cell, labels: Ints, weights: Floats, rows: Floats) -> Floats:
+    """For each of `rows`, the summed `weights` of the labels found below it and above it."""
+    points, _, _, starts, regions = cell
+    n, count = points.shape[1], len(rows)
+    columns = rows.T.copy()  # so that the loops over planes are vectorised
+    sums = np.zeros((2, count))
+    height, low, high = np.empty(count), np.zeros(count), np.zeros(count)
+    for p in range(len(regions)):
+        for v in range(starts[p], starts[p + 1]):
+            for c in range(count):
+                height[c] = -columns[n, c]
+            for k in range(n):
+                x = points[v, k]
+                for c in range(count):
+                    height[c] += x * columns[k, c]
+            for c in range(count):
+                low[c] = height[c] if height[c] < low[c] else low[c]
+                high[c] = height[c] if height[c] > high[c] else high[c]
+        label = labels[regions[p]]
+        if p + 1 == len(regions) or labels[regions[p + 1]] != label:
+            for c in range(count):
+                sums[0, c] += weights[label] * (low[c] < -tolerances.TOUCH)
+                sums[1, c] += weights[label] * (high[c] > tolerances.TOUCH)
+                low[c] = high[c] = 0.0
+    return sums
+
+
+@kernel
+def best_split(cell: Cell, labels: Ints, weights: Floats, planes: Floats, power: float) -> int:
+    """The plane that minimises Lᵖ + Rᵖ over the label weights, or -1 if no face crosses the cell."""
+    for attempt in range(2):
+        faces = _borders(cell, labels, len(planes), 2 - attempt)
+        count = len(faces) if attempt else min(len(faces), _CANDIDATES)
+        rows = np.empty((count, planes.shape[1]))
+        for c in range(count):
+            faces[c] = faces[c * len(faces) // count]
+            for k in range(planes.shape[1]):
+                rows[c, k] = planes[faces[c], k]
+        sides = _side_weights(cell, labels, weights, rows)
+        best, least = -1, np.inf
+        for c in range(count):
+            score = sides[0, c] ** power + sides[1, c] ** power
+            if sides[0, c] > 0 and sides[1, c] > 0 and score < least:
+                best, least = faces[c], score
+        if best >= 0:
+            return best
+    return -1
+
+
+@kernel
+def contact_moments(cell: Cell, height: Floats, sensitivity: Floats) -> Floats:
+    """Σ w²·(x, 1)(x, 1)' over the vertices at height zero, w being their region's sensitivity."""
+    points, _, _, starts, regions = cell
+    n = points.shape[1]
+    moments = np.zeros((n + 1, n + 1))
+    for p in range(len(regions)):
+        weight = sensitivity[regions[p]] ** 2
+        for v in range(starts[p], starts[p + 1]):
+            if abs(height[v]) <= 10 * tolerances.TOUCH:
+                for i in range(n + 1):
+                    scaled = weight * (points[v, i] if i < n else 1.0)
+                    for k in range(n + 1):
+                        moments[i, k] += scaled * (points[v, k] if k < n else 1.0)
+    return moments
+
+
+@kernel
+def _value(laws: Floats, law: int, output: int, points: Floats, vertex: int) -> float:
+    total = laws[law, output, -1]
+    for k in range(points.shape[1]):
+        total += laws[law, output, k] * points[vertex, k]
+    return float(total)
+
+
+@kernel
+def _piece_error(cell: Cell, piece: int, laws: Floats, own: int, law: int, enough: float) -> float:
+    """The largest gap between `law`, clamped to ±1, and the piece's `own` law.
+
+    The search stops once it exceeds `enough`. The gap peaks at a vertex, or on an edge where the
+    clamp sets in.
+    """
+    points, links, _, starts, _ = cell
+    worst = 0.0
+    for output in range(laws.shape[1]):
+        for v in range(starts[piece], starts[piece + 1]):
+            value, wanted = (
+                _value(laws, law, output, points, v),
+                _value(laws, own, output, points, v),
+            )
+            worst = max(worst, abs(min(max(value, -1.0), 1.0) - wanted))
+            for i in range(points.shape[1] if abs(value) > 1 else 0):
+                other, edge = starts[piece] + links[v, i], np.sign(value)
+                far = _value(laws, law, output, points, other)
+                if far * edge < 1:
+                    share = (edge - value) / (far - value)
+                    there = wanted + share * (_value(laws, own, output, points, other) - wanted)
+                    worst = max(worst, abs(edge - there))
+            if worst > enough:
+                return worst
+    return worst
+
+
+@kernel
+def fitting_law(cell: Cell, labels: Ints, laws: Floats, budget: float) -> int:
+    """The label in the cell whose law is closest to the optimum all over it; -1 if over `budget`."""
+    regions = cell[4]
+    best, hardest = -1, 0
+    for p in range(len(regions)):
+        law = labels[regions[p]]
+        if p > 0 and law == labels[regions[p - 1]]:
+            continue
+        worst = 0.0
+        for step in range(len(regions)):
+            piece = (hardest + step) % len(regions)  # what refuted one law tends to refute the next
+            worst = max(worst, _piece_error(cell, piece, laws, regions[piece], law, budget))
+            if worst > budget:
+                hardest = piece
+                break
+        else:
+            best, budget = law, worst
+    return best

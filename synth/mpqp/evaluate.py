@@ -1,0 +1,28 @@
+"""The explicit law in floating point."""
+
+import numpy as np
+
+from empc.synth import tolerances
+from empc.synth.arrays import Bools, Floats
+from empc.synth.kernels.jit import chunks, parallel_map
+from empc.synth.kernels.polytope import locate
+from empc.synth.mpqp.partition import Partition
+from empc.synth.rows import box_rows, excess
+
+
+def evaluate_partition(partition: Partition, theta: Floats) -> tuple[Floats, Bools]:
+    """The outputs at each row of `theta`, and whether it is feasible.
+
+    An infeasible point gets the law of the region whose rows it breaks least.
+    """
+    x = np.ascontiguousarray(partition.scaled(theta))
+    regions = np.zeros(len(x), np.int64)
+
+    def find(part: slice) -> None:
+        regions[part] = locate(partition.rows, partition.starts, x[part], regions[part])[0]
+
+    parallel_map(find, chunks(len(x), 1024))
+    laws = partition.laws[regions]
+    edges = np.vstack([partition.feasible_rows, box_rows(x.shape[1])])
+    outputs = np.einsum("pok,pk->po", laws[..., :-1], x) + laws[..., -1]
+    return outputs, excess(edges, x) <= tolerances.GAP

@@ -1,0 +1,86 @@
+"""The range of each parameter: the user's, or else that of the feasible set."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from empc.synth.arrays import Floats
+from empc.synth.errors import CheckError, InputError
+from empc.synth.mpqp.program import MpQP
+
+# A derived range is wider by this share, so that the LP's own error cannot cut the feasible set.
+_MARGIN = 1e-5
+_INFEASIBLE, _UNBOUNDED = 2, 3
+
+
+def empty_feasible_set() -> InputError:
+    return InputError(
+        "the feasible set is empty: no state meets all the constraints",
+        "Widen the bounds or the terminal set, or lengthen the horizon.",
+        key="constraints",
+    )
+
+
+def flat_feasible_set() -> InputError:
+    return InputError(
+        "the feasible set has no interior, so a measured state would never lie in it",
+        "Loosen the constraints that pin the state, lengthen the horizon, or narrow a range "
+        "that is far wider than the feasible set.",
+        key="constraints",
+    )
+
+
+def parameter_range(qp: MpQP) -> tuple[Floats, Floats]:
+    ends = np.array([qp.theta_min, qp.theta_max], float)
+    missing = ~np.isfinite(ends)
+    if not missing.any():
+        return ends[0], ends[1]
+
+    matrix, right, units = _equilibrated(np.hstack([qp.A, -qp.B]), qp.b)
+    width = qp.A.shape[1]
+    bounds = [(-np.inf, np.inf)] * width + list((ends / units[width:]).T)
+
+    def solve(objective: Floats) -> tuple[int, float]:
+        result = linprog(objective, A_ub=matrix, b_ub=right, bounds=bounds)
+        return result.status, result.fun or 0.0
+
+    for side, k in np.argwhere(missing):
+        sign = 1 - 2 * side
+        status, value = solve(sign * np.eye(len(units))[width + k])
+        # HiGHS's presolve does not always tell an empty set from an unbounded one.
+        if status != 0 and solve(np.zeros(len(units)))[0] == _INFEASIBLE:
+            raise empty_feasible_set()
+        if status in (_INFEASIBLE, _UNBOUNDED):
+            raise InputError(
+                f"the feasible set is unbounded in {qp.parameter_names[k]!r}, "
+                "so no number format can hold it",
+                "Give it a finite range or finite bounds.",
+                key="constraints",
+            )
+        if status != 0:
+            raise CheckError(
+                f"the range of {qp.parameter_names[k]!r} could not be computed",
+                "Give it a finite range.",
+            )
+        ends[side, k] = sign * value * units[width + k]
+
+    span = ends[1] - ends[0]
+    if (span <= 1e-9 * abs(ends).max(axis=0)).any():
+        raise flat_feasible_set()
+    centred = missing.all(axis=0) & (abs(ends.sum(axis=0)) < _MARGIN * span)
+    ends = np.where(centred, [-span / 2, span / 2], ends) + missing * _MARGIN * np.array(
+        [-span, span]
+    )
+    return ends[0], ends[1]
+
+
+def _equilibrated(matrix: Floats, right: Floats) -> tuple[Floats, Floats, Floats]:
+    """The system with rows and columns of like size, and the unit of each new variable."""
+    system = np.column_stack([matrix, right])
+    units = np.ones(system.shape[1])
+    for _ in range(8):
+        rows = np.sqrt(abs(system).max(axis=1, keepdims=True))
+        system = system / np.where(rows > 0, rows, 1)
+        columns = np.sqrt(abs(system).max(axis=0, initial=0))
+        columns[columns == 0] = 1
+        system, units = system / columns, units / columns
+    return system[:, :-1], system[:, -1], units[:-1] / units[-1]

@@ -1,0 +1,123 @@
+"""From an mpQP to its partition."""
+
+import daqp
+import numpy as np
+from scipy.optimize import linprog
+
+from empc.synth import tolerances
+from empc.synth.arrays import Floats, Ints
+from empc.synth.errors import CheckError
+from empc.synth.kernels.polytope import locate
+from empc.synth.mpqp.partition import Partition
+from empc.synth.mpqp.program import MpQP
+from empc.synth.mpqp.ranges import empty_feasible_set, flat_feasible_set, parameter_range
+from empc.synth.mpqp.standard import StandardForm, standard_form
+from empc.synth.mpqp.walk import Regions, Walk
+from empc.synth.options import Limits
+from empc.synth.progress import Progress, silent
+from empc.synth.rows import box_rows, excess, facets
+
+_REPAIRS = 8
+
+
+def solve_mpqp(qp: MpQP, limits: Limits | None = None, progress: Progress = silent) -> Partition:
+    """The explicit solution. Beyond each facet lies another region, or the feasible set's edge."""
+    theta_min, theta_max = parameter_range(qp)
+    form = standard_form(qp, theta_min, theta_max)
+    walk = Walk(form, (limits or Limits()).regions, progress)
+    seeds = [_first_set(form)]
+    walls = [form.domain]
+
+    for _ in range(_REPAIRS):
+        found = walk.explore(np.array(seeds, np.int64).reshape(len(seeds), form.M.shape[1]))
+        if not len(found.keys):
+            raise flat_feasible_set()
+        regions = found if form.opposite is None else Regions.joined([found, found.images()])
+        feasible_rows = facets(np.vstack([*walls, regions.walls]), regions.centres.mean(axis=0))
+        starts = np.append(0, np.cumsum(regions.sizes))
+
+        # Mirror images need no probes of their own, unless a probe finds something to mend.
+        holes, probes = _holes(regions, starts, feasible_rows, len(found.rows))
+        if len(holes):
+            holes, probes = _holes(regions, starts, feasible_rows, len(regions.rows))
+        if not len(holes):
+            laws = np.einsum("ov,rvc->roc", form.output_gain, regions.optimisers)
+            return Partition(
+                theta_min=theta_min,
+                theta_max=theta_max,
+                rows=regions.rows,
+                starts=starts,
+                laws=np.ascontiguousarray(laws + form.output_shift),
+                centres=regions.centres,
+                facet_points=regions.points,
+                feasible_rows=feasible_rows,
+                symmetric=form.opposite is not None,
+            )
+
+        # Rounding hid a neighbour, or hid that there is none. The online solver tells which.
+        seeds = []
+        for hole, probe in zip(holes, probes, strict=True):
+            active = _active_set(form, probe)
+            row = regions.rows[[hole]]
+            if active is not None:
+                seeds.append(active)
+            elif excess(row, regions.points).max() < tolerances.TOUCH:
+                walls.append(row)
+    raise CheckError(
+        f"the regions leave gaps in the feasible set beyond {len(holes)} of their facets; "
+        "the problem is too ill-conditioned",
+        "Shorten the horizon, raise the input weight, or remove nearly parallel constraints.",
+    )
+
+
+def _holes(regions: Regions, starts: Ints, feasible: Floats, count: int) -> tuple[Ints, Floats]:
+    """Those of the first `count` facets just beyond which no region lies, and the points there."""
+    probes = regions.points[:count] + tolerances.PROBE_STEP * regions.rows[:count, :-1]
+    edges = np.vstack([feasible, box_rows(probes.shape[1])])
+    one_region = np.array([0, len(edges)])
+    _, outside = locate(edges, one_region, probes, np.zeros(count, np.int64))
+    inner = np.flatnonzero(outside < 0)
+    order = np.argsort(regions.keys)
+    guesses = order[np.searchsorted(regions.keys, regions.across[inner], sorter=order) % len(order)]
+    _, distance = locate(regions.rows, starts, probes[inner], guesses)
+    holes = inner[distance > tolerances.GAP]
+    return holes, probes[holes]
+
+
+def _active_set(form: StandardForm, x: Floats) -> Ints | None:
+    """The optimal active set at x, or None where the QP has no solution."""
+    count, width = form.M.shape
+    active = np.full(width, -1)
+    if count:
+        right = form.D @ np.append(x, 1)
+        _, _, outcome, info = daqp.solve(
+            np.eye(width), np.zeros(width), form.M, right, primal_tol=1e-12
+        )
+        if outcome < 0:
+            return None
+        chosen = np.flatnonzero(info["lam"])[::-1]
+        active[: len(chosen)] = chosen
+    return active
+
+
+def _first_set(form: StandardForm) -> Ints:
+    """An active set that is optimal somewhere: at the centre, or else deep in the feasible set."""
+    width, n = form.M.shape[1], form.D.shape[1] - 1
+    if (form.domain[:, -1] > 0).all() and (form.D[:, -1] > 0).all():
+        return np.full(width, -1)
+
+    on_x = np.vstack([form.domain, box_rows(n)])
+    matrix = np.block([[form.M, -form.D[:, :-1]], [np.zeros((len(on_x), width)), on_x[:, :-1]]])
+    norms = np.linalg.norm(matrix, axis=1, keepdims=True)
+    result = linprog(
+        np.append(np.zeros(width + n), -1),
+        A_ub=np.hstack([matrix / norms, np.ones_like(norms)]),
+        b_ub=np.append(form.D[:, -1], on_x[:, -1]) / norms[:, 0],
+        bounds=(None, None),
+    )
+    if result.x is None or result.x[-1] < -tolerances.TOUCH:
+        raise empty_feasible_set()
+    active = _active_set(form, result.x[width:-1])
+    if active is None:
+        raise flat_feasible_set()
+    return active

@@ -1,0 +1,121 @@
+"""An mpQP in the form that the kernels solve: scaled, whitened, and free of equalities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space, solve_triangular
+
+from empc.synth import tolerances
+from empc.synth.arrays import Floats, Ints
+from empc.synth.errors import InputError
+from empc.synth.mpqp.program import MpQP
+from empc.synth.mpqp.ranges import empty_feasible_set
+from empc.synth.rows import classes, mirrored, unit_rows
+
+# Beyond this, whitening leaves too few digits for the laws to be trusted.
+_MAX_CONDITION = 1e11
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """min ½|v|² subject to M v ≤ D (x, 1), for scaled parameters x within the rows `domain`.
+
+    The rows of M have unit length. The outputs are `output_gain`·v + `output_shift`·(x, 1).
+    """
+
+    M: Floats
+    D: Floats
+    domain: Floats
+    output_gain: Floats
+    output_shift: Floats
+    opposite: Ints | None  # if (v, x) → (−v, −x) maps the problem to itself, each row's image
+
+
+def standard_form(qp: MpQP, theta_min: Floats, theta_max: Floats) -> StandardForm:
+    to_theta = np.column_stack([np.diag((theta_max - theta_min) / 2), (theta_max + theta_min) / 2])
+    linear, right = qp.F @ to_theta, qp.B @ to_theta
+    linear[:, -1] += qp.f
+    right[:, -1] += qp.b
+
+    gain = _whitening(qp.H)  # z = gain·v + shift·(x, 1)
+    shift = -gain @ (gain.T @ linear)
+    M, D, domain = _split_rows(qp.A @ gain, right - qp.A @ shift, abs(qp.A) @ abs(gain), right)
+
+    equal = _images(np.hstack([M, D]), -np.hstack([M, D])) >= 0
+    if equal.any():
+        # v = particular + free·w keeps the cost's form, because the two parts are orthogonal.
+        particular = np.linalg.pinv(M[equal], tolerances.DEPENDENCE) @ D[equal]
+        free = null_space(M[equal], tolerances.DEPENDENCE)
+        terms = abs(D) + abs(particular).max()
+        M, D, more = _split_rows(M @ free, D - M @ particular, np.ones_like(M), terms)
+        gain, shift, domain = gain @ free, shift + gain @ particular, np.vstack([domain, more])
+
+    # The cost's scale is arbitrary; this one makes v about 1.
+    size = float(np.median(abs(D).max(axis=1))) if len(D) else 1.0
+    D, gain = D / (size or 1), gain * (size or 1)
+
+    opposite = _images(np.hstack([M, D]), mirrored(np.hstack([M, D])))
+    symmetric = (
+        (opposite >= 0).all()
+        and (opposite[opposite] == np.arange(len(M))).all()
+        and (_images(domain, mirrored(domain)) >= 0).all()
+    )
+    outputs = len(qp.output_names)
+    return StandardForm(
+        M=np.ascontiguousarray(M),
+        D=np.ascontiguousarray(D),
+        domain=np.ascontiguousarray(domain),
+        output_gain=gain[:outputs],
+        output_shift=shift[:outputs],
+        opposite=opposite if symmetric else None,
+    )
+
+
+def _whitening(H: Floats) -> Floats:
+    """T with T'HT = I."""
+    units = 1 / np.sqrt(np.diag(H))
+    balanced = H * np.outer(units, units)
+    smallest, largest = np.linalg.eigvalsh(balanced)[[0, -1]]
+    if not smallest * _MAX_CONDITION > largest:
+        raise InputError(
+            f"the QP's Hessian has a condition number over {_MAX_CONDITION:.0e}, "
+            "too large for a trustworthy solution",
+            "Raise the input weight, or shorten the horizon of an unstable plant.",
+            key="cost",
+        )
+    factor = np.linalg.cholesky(balanced)
+    return np.asarray(units[:, None] * solve_triangular(factor.T, np.eye(len(H))))
+
+
+def _split_rows(
+    M: Floats, D: Floats, M_terms: Floats, D_terms: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Distinct unit rows (M, D) that involve v, and the rows on x alone that cut the box.
+
+    The `terms` are the sizes of what was summed in each row, to tell a zero from rounding noise.
+    """
+    norms = np.linalg.norm(M, axis=1)
+    involved = norms > tolerances.CANCELLATION * abs(M_terms).max(axis=1, initial=0)
+    plain = D[~involved]
+    noise = tolerances.CANCELLATION * abs(D_terms[~involved]).max(axis=1)
+    reach = abs(plain[:, :-1]).sum(axis=1)
+    if (plain[:, -1] < -reach - noise).any():
+        raise empty_feasible_set()
+    domain = unit_rows(mirrored(plain[(plain[:, -1] < reach - noise) & (reach > noise)]))
+
+    both = np.hstack([M, D])[involved] / norms[involved, None]
+    both = both[_images(both, both) == np.arange(len(both))]
+    domain = domain[classes(domain, tolerances.REDUNDANCY)[0]]
+    return both[:, : M.shape[1]], both[:, M.shape[1] :], domain
+
+
+def _images(rows: Floats, wanted: Floats) -> Ints:
+    """For each wanted row, the first of `rows` that equals it to rounding, or -1."""
+    if not len(rows):
+        return np.full(len(wanted), -1)
+    # Entry by entry, since a row's parts for v and for x may differ greatly in size.
+    tolerance = tolerances.CANCELLATION * (abs(wanted) + 1e-2 * abs(wanted).max(1, keepdims=True))
+    close = np.ones((len(wanted), len(rows)), np.bool_)
+    for k in range(rows.shape[1]):
+        close &= abs(wanted[:, k, None] - rows[:, k]) <= tolerance[:, k, None]
+    return np.asarray(np.where(close.any(axis=1), close.argmax(axis=1), -1))

@@ -1,0 +1,27 @@
+"""The numerical tolerances of the offline flow.
+
+Lengths are in scaled parameters, where each range is [-1, 1] and each row has unit norm, so they
+mean the same for volts and radians.
+"""
+
+# A row that is violated by less counts as met in an LP.
+LP_FEASIBILITY = 1e-13
+# A smaller pivot counts as zero in an LP.
+LP_PIVOT = 1e-13
+
+# A sum counts as zero when it is this small beside its terms.
+CANCELLATION = 1e-11
+# A unit row this close to the span of others depends on them.
+DEPENDENCE = 1e-9
+
+# A region whose inscribed ball is smaller is passed through but not kept.
+MIN_RADIUS = 1e-10
+# A row that cuts off less than this is redundant.
+REDUNDANCY = 1e-11
+# Rows and regions this close together touch.
+TOUCH = 1e-9
+
+# The certificates allow for gaps of this width between the regions, and around the feasible set.
+GAP = 2 * MIN_RADIUS
+# How far beyond each facet the coverage check looks for the next region.
+PROBE_STEP = 2e-8

@@ -1,0 +1,54 @@
+"""The cell that a tree starts from."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from empc.synth.arrays import Floats, Ints
+from empc.synth.errors import InputError
+from empc.synth.kernels.clipping import Cell, polytope
+from empc.synth.kernels.jit import chunks, parallel_map
+from empc.synth.rows import box_rows
+
+
+def root_cell(
+    describe: Callable[[int], tuple[Floats, Ints]],
+    regions: Ints,
+    n: int,
+    mirror_axis: int | None,
+    max_vertices: int,
+) -> Cell:
+    """`regions` within the box, or within its upper half along `mirror_axis`.
+
+    `describe` gives a region's rows and their plane numbers, negative for those that are no planes.
+    """
+    frame = box_rows(n)
+    if mirror_axis is not None:
+        frame[n + mirror_axis, -1] = 0.0
+    frame_names = -(2**30) - np.arange(2 * n)
+
+    def piece(region: int) -> Cell:
+        rows, names = describe(region)
+        return polytope(np.vstack([rows, frame]), np.append(names, frame_names), region)
+
+    cells: list[Cell] = []
+    vertices = 0
+    for part in chunks(len(regions), 64):
+        batches = [regions[part][half].tolist() for half in chunks(part.stop - part.start, 16)]
+        for batch in parallel_map(lambda batch: [piece(region) for region in batch], batches):
+            cells += [cell for cell in batch if len(cell[0])]
+            vertices += sum(len(cell[0]) for cell in batch)
+        if vertices > max_vertices:
+            raise InputError(
+                f"the regions have more than {max_vertices:,} vertices",
+                "Use fewer parameters or a shorter control horizon, or raise this limit.",
+                key="limits.vertices",
+            )
+    empty = np.empty((0, n), np.int32)
+    return (
+        np.concatenate([np.empty((0, n)), *(cell[0] for cell in cells)]),
+        np.concatenate([empty, *(cell[1] for cell in cells)]),
+        np.concatenate([empty, *(cell[2] for cell in cells)]),
+        np.cumsum([0, *(len(cell[0]) for cell in cells)], dtype=np.int64),
+        np.array([cell[4][0] for cell in cells], np.int64),
+    )

@@ -1,0 +1,89 @@
+"""The tree that tells feasible from infeasible.
+
+Facets that matter less than the status band are dropped. Planes through the centre then narrow the
+search to a cone with few facets, and a chain of nodes tests those one by one. Chains cost far fewer
+nodes than splitting down to single facets, so they are as long as the law tree's depth allows.
+"""
+
+import numpy as np
+
+from empc.synth.arrays import Floats, Ints
+from empc.synth.fixed.words import Status
+from empc.synth.gauge import Gauge, slopes
+from empc.synth.kernels.clipping import Cell
+from empc.synth.kernels.polytope import thin_out
+from empc.synth.options import Limits
+from empc.synth.progress import Progress
+from empc.synth.rows import box_rows, unit_rows
+from empc.synth.tree.cells import root_cell
+from empc.synth.tree.grow import Rules, grow
+from empc.synth.tree.tree import Branches, Subtree
+
+# Shares of the band: each facet is moved out, so that rounding cannot cut off a feasible word, and
+# a dropped facet may be overstepped. The rest is left for rounding.
+_MOVED, _OVERSTEPPED = 0.15, 0.75
+
+
+def status_tree(
+    gauge: Gauge,
+    band: float,
+    depth_goal: int,
+    mirror_axis: int | None,
+    limits: Limits,
+    progress: Progress,
+) -> Branches:
+    n, growth = len(gauge.centre), gauge.growth(band)
+    walls = gauge.rows(1 + _MOVED * growth)
+    kept = thin_out(walls, (_OVERSTEPPED - _MOVED) * growth)
+    count = int(kept.sum())
+    walls = unit_rows(walls[kept])
+    sides = np.vstack([gauge.slopes[kept], slopes(box_rows(n), gauge.centre)])
+    own = np.arange(len(sides))
+
+    def through_centre(normals: Floats, level: float) -> Floats:
+        return unit_rows(np.column_stack([normals, level + normals @ gauge.centre]))
+
+    def frustum(facet: int) -> tuple[Floats, Ints]:
+        """Where this facet sets the gauge. The apex, where all planes meet, is cut off."""
+        others = np.argsort(np.linalg.norm(sides - sides[facet], axis=1), kind="stable")
+        others = others[np.linalg.norm(sides[others] - sides[facet], axis=1) > 0]
+        rows = [
+            through_centre(sides[[facet]], 1.0),
+            through_centre(-sides[[facet]], -0.5),
+            through_centre(sides[others] - sides[facet], 0.0),
+        ]
+        pairs = np.minimum(own, facet) * count + np.maximum(own, facet)
+        return np.vstack(rows), np.append([-1, -2], np.where(own < count, pairs, -own - 3)[others])
+
+    cell = root_cell(frustum, np.arange(count), n, mirror_axis, limits.vertices)
+    faces = cell[2]
+    pairs, renamed = np.unique(faces[faces >= 0], return_inverse=True)
+    faces[faces >= 0] = count + renamed
+    planes = np.vstack([walls, through_centre(sides[pairs // count] - sides[pairs % count], 0.0)])
+
+    def chain(cell: Cell) -> Subtree:
+        subtree: Subtree = int(Status.OK)
+        for facet in cell[4].tolist():
+            subtree = facet, subtree, int(Status.INFEASIBLE)
+        return subtree
+
+    sensitivity = np.linalg.norm(sides[:count], axis=1) / (_MOVED * growth)
+    rules = Rules(
+        stage="growing the status tree",
+        planes=planes,
+        labels=np.arange(count),
+        weights=np.ones(count),
+        sensitivity=sensitivity,
+        # Up to n facets meet in a vertex, and no split parts them faster than a chain.
+        leaf=lambda cell, depth: (
+            chain(cell) if len(cell[4]) <= max(depth_goal - depth, n) else None
+        ),
+        last_resort=chain,
+    )
+    branches = grow(cell, rules, limits.nodes, progress)
+    for piece, facet in enumerate(cell[4].tolist()):
+        part = slice(cell[3][piece], cell[3][piece + 1])
+        corners = cell[0][part][(faces[part] == -1).any(axis=1)]
+        weighted = sensitivity[facet] * np.column_stack([corners, np.ones(len(corners))])
+        branches.moments[facet] = np.einsum("vi,vk->ik", weighted, weighted)
+    return branches
