@@ -24,7 +24,6 @@ _NEWTON_STEPS = 100
 _LOVASZ_FACTOR = 0.99
 _REDUCTION_STEPS = 10_000
 _BRANCH_NODES = 2000
-_MILP_INFEASIBLE = 2
 
 
 class NoPoint(Enum):
@@ -89,7 +88,8 @@ def _search_thin(cell: Ints, start: Floats) -> Ints | NoPoint:
         options={"node_limit": _BRANCH_NODES},
     )
     if result.x is None:
-        return NoPoint.EMPTY if result.status == _MILP_INFEASIBLE else NoPoint.UNDECIDED
+        # SciPy gives a model that HiGHS rejects the same status as an infeasible one.
+        return NoPoint.EMPTY if "problem is infeasible" in result.message else NoPoint.UNDECIDED
     point = point + basis @ np.rint(result.x).astype(np.int64)
     return point if _holds(cell, point) else NoPoint.UNDECIDED
 
@@ -117,7 +117,7 @@ def _reduced_basis(metric: Floats) -> Ints:
     for _ in range(_REDUCTION_STEPS):
         if k >= size:
             break
-        r = np.linalg.qr(metric @ basis[:, : k + 1], mode="r")
+        r = _triangle(metric @ basis[:, : k + 1])
         for j in reversed(range(k)):
             if multiple := round(r[j, k] / r[j, j]):
                 r[:, k] -= multiple * r[:, j]
@@ -132,8 +132,13 @@ def _reduced_basis(metric: Floats) -> Ints:
 
 def _nearest_plane(vectors: Floats, target: Floats) -> Ints:
     """Whole multiples of the columns that add up to nearly `target` (Babai, 1986)."""
-    r = np.linalg.qr(np.column_stack([vectors, target]), mode="r")
+    r = _triangle(np.column_stack([vectors, target]))
     multiples = np.zeros(vectors.shape[1], np.int64)
     for j in reversed(range(len(multiples))):
         multiples[j] = round((r[j, -1] - r[j, :-1] @ multiples) / r[j, j])
     return multiples
+
+
+def _triangle(vectors: Floats) -> Floats:
+    """The columns in their own Gram-Schmidt coordinates."""
+    return np.asarray(np.linalg.qr(vectors, mode="r"))

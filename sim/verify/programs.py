@@ -1,7 +1,7 @@
 """Many small linear programs, solved by HiGHS so that no check leans on the compiler's kernels."""
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import block_diag, coo_array
 
 from empc.synth.arrays import Floats
@@ -22,11 +22,12 @@ def _solve(programs: list[Program]) -> list[Floats | None]:
     ends = np.cumsum([matrix.shape[1] for matrix, _ in programs])
     cost = np.zeros(ends[-1])
     cost[ends - 1] = 1
-    result = linprog(
+    matrices, limits = zip(*programs, strict=True)
+    joined = block_diag([coo_array(matrix) for matrix in matrices])
+    result = milp(
         cost,
-        A_ub=block_diag([coo_array(matrix) for matrix, _ in programs]),
-        b_ub=np.concatenate([limits for _, limits in programs]),
-        bounds=(None, None),
+        constraints=LinearConstraint(joined, ub=np.concatenate(limits)),
+        bounds=Bounds(-np.inf, np.inf),
         options={"presolve": False},
     )
     if result.success and result.x is not None:

@@ -9,6 +9,7 @@ from empc.sim.targets import Simulator, Target, run_lanes
 from empc.sim.verify.checks import OnlineComparison, equals_model
 from empc.sim.verify.result import Check, Verification
 from empc.sim.verify.vectors import make_vectors
+from empc.synth.certificate.certify import certify
 from empc.synth.design import Design
 from empc.synth.errors import CheckError, InputError
 from empc.synth.progress import Progress, silent
@@ -95,8 +96,6 @@ def _attempt(name: str, check: Callable[[str], Check]) -> Check:
 
 
 def _recertify(design: Design, name: str) -> Check:
-    from empc.synth.certificate.certify import certify
-
     stored = design.certificate
     fresh = certify(design.partition, design.controller, design.precision)
     outputs = design.controller.outputs

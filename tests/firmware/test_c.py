@@ -11,6 +11,7 @@ from empc.firmware.c import write_c
 from empc.sim.host_c import run_c
 from empc.synth.errors import ToolError
 from empc.synth.tools import run_tool
+from tests.support.paths import ROOT
 from tests.support.random_tables import random_controller, random_lanes
 
 HERE = Path(__file__).parent
@@ -152,6 +153,6 @@ def test_the_example_in_the_manual_compiles(tmp_path):
     words = controller.parameters + controller.outputs
     *parameters, output = (replace(w, name=name) for w, name in zip(words, names, strict=True))
     write_c(replace(controller, parameters=tuple(parameters), outputs=(output,)), tmp_path)
-    manual = (HERE.parents[1] / "docs" / "firmware.md").read_text()
+    manual = (ROOT / "docs" / "firmware.md").read_text()
     (tmp_path / "example.c").write_text(manual.split("```c")[1].split("```")[0])
     run_tool(["gcc", "-std=c99", *STRICT, "-c", "example.c"], cwd=tmp_path)

@@ -1,0 +1,112 @@
+"""A true design passes, and each check fails when what it guards is broken."""
+
+import itertools
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from empc.firmware.c import write_c
+from empc.sim.verify import verify
+from empc.sim.verify.vectors import make_vectors
+from empc.synth.errors import InputError
+from empc.synth.fixed.words import NOT_A_NUMBER, Status
+from tests.support.cart import cart_design, write_back_ends
+
+
+def failures(design, folder=None, targets=(), **options):
+    result = verify(design, folder, targets=targets, samples=400, **options)
+    failed = {check.name: check.detail for check in result.checks if not check.passed}
+    assert result.passed == (not failed)
+    assert not any("\n" in check.detail for check in result.checks)
+    return failed
+
+
+def with_tables(**changes):
+    design = cart_design()
+    return replace(design, controller=replace(design.controller, **changes))
+
+
+def test_a_true_build_passes_every_check(tmp_path):
+    write_back_ends(cart_design(), tmp_path)
+    result = verify(cart_design(), tmp_path, simulator="icarus", samples=200, exact_leaves=3)
+    assert [check.passed for check in result.checks] == [True] * 7, result.checks
+    coverage = result.coverage
+    assert min(coverage.ok, coverage.infeasible, coverage.out_of_range) > 20
+    assert [tree.undecided for tree in coverage.trees] == [0, 0]
+
+
+def test_the_vectors_reach_what_all_words_together_reach():
+    design = cart_design(input_bits=8)
+    controller = design.controller
+    every_word = np.array(list(itertools.product(range(-127, 128), repeat=2)))
+    lanes, coverage = make_vectors(design, samples=0)
+    roots = controller.law_root, controller.status_root
+
+    def places(root, lanes):
+        _, mirrored, out_of_range = controller.admit(lanes)
+        return set((2 * controller.leaf_numbers(root, lanes) + mirrored)[~out_of_range])
+
+    for root, tree in zip(roots, coverage.trees, strict=True):
+        assert places(root, lanes) == places(root, every_word)
+        assert tree.reached == len(set(controller.leaf_numbers(root, every_word)))
+        assert tree.undecided == 0
+    for column in lanes.T:
+        assert {0, 127, -127, 128, -128, 2**31 - 1, NOT_A_NUMBER} <= set(column)
+    assert np.array_equal(lanes, make_vectors(design, samples=0)[0])
+
+
+def test_a_corrupted_c_table_fails_that_check_alone(tmp_path):
+    folder = tmp_path / "firmware" / "c"
+    write_c(cart_design().controller, folder)
+    source = folder / "cart_mpc.c"
+    source.write_text(re.sub(r"(node_planes\[\d+\] = \{\s+)\d+", r"\g<1>5", source.read_text()))
+    failed = failures(cart_design(), tmp_path, ["c"])
+    assert list(failed) == ["the C firmware equals the model"]
+    assert "vectors differ; at position = " in failed["the C firmware equals the model"]
+
+
+def test_the_files_of_another_design_fail(tmp_path):
+    write_back_ends(cart_design(input_bits=8), tmp_path)
+    assert list(failures(cart_design(), tmp_path, ["c", "rtl"], simulator="icarus")) == [
+        "the C firmware equals the model",
+        "the gateware equals the model",
+    ]
+
+
+def test_a_corrupted_law_fails_the_solver_and_the_certificate():
+    controller = cart_design().controller
+    laws = controller.laws.copy()
+    laws[..., -1] += (controller.output_limit // 100) << controller.shifts
+    assert list(failures(with_tables(laws=laws))) == [
+        "the model is within the error bound",
+        "the certificate holds for the tables",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("status", "check"),
+    [
+        (Status.INFEASIBLE, "feasible words are ok"),
+        (Status.OK, "ok words are within the status band"),
+    ],
+)
+def test_a_constant_status_fails(status, check):
+    failed = failures(with_tables(status_root=~int(status)))
+    assert list(failed) == [check, "the certificate holds for the tables"]
+
+
+def test_a_stored_bound_that_is_a_little_too_good_fails():
+    design = cart_design()
+    certificate = replace(design.certificate, error_bound=0.999 * design.certificate.error_bound)
+    failed = failures(replace(design, certificate=certificate))
+    assert "error bound of force" in failed["the certificate holds for the tables"]
+
+
+@pytest.mark.parametrize(
+    "options", [{"targets": ["float"]}, {"samples": -1}, {"exact_leaves": -1}, {"seed": -1}]
+)
+def test_a_bad_request_is_refused(options, tmp_path):
+    with pytest.raises(InputError):
+        verify(cart_design(), tmp_path, **options)
