@@ -96,9 +96,9 @@ class Polyhedron:
 
 
 def _is_intricate(region: Polyhedron) -> bool:
-    """Whether the hull might take minutes: its simplices multiply with rows and dimension."""
+    """Whether the hull would take many seconds: its simplices multiply with rows and dimension."""
     rows, dimension = region.A.shape
-    return dimension > 7 or rows > {5: 1000, 6: 150, 7: 24}.get(dimension, rows)
+    return bool(dimension > 7 or rows > {5: 200, 6: 45, 7: 16}.get(dimension, rows))
 
 
 def _inner_ball(scaled: Polyhedron) -> tuple[Floats, float]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter
 
 from empc.synth.problem import Polyhedron, Problem, formulate, load_problem
 from tests.support.paths import EXAMPLES
@@ -85,3 +86,11 @@ def test_zero_order_hold_of_an_oscillator(unit):
 def test_a_stable_mode_needs_no_input():
     result = with_lqr_set({"A": [[0.5, 0], [0, 1]], "B": [0, 1]}, [3, 1], 1, u_min=-1, u_max=1)
     assert result.terminal_cost[0, 0] == pytest.approx(3 / (1 - 0.5**2))
+
+
+@pytest.mark.parametrize(("n", "dt"), [(2, 1e-6), (4, 1e-6), (6, 1e-4), (6, 1e-6)])
+def test_fast_sampled_integrators_get_the_butterworth_gain(n, dt):
+    plant = {"A": np.eye(n, k=1), "B": np.eye(n)[-1], "dt": dt, "discretize": "zoh"}
+    gain = with_lqr_set(plant, np.eye(n)[0], 1).terminal_gain
+    polynomial = butter(n, 1, analog=True)[1]
+    np.testing.assert_allclose(-gain[0], polynomial[:0:-1], rtol=10 * dt)
