@@ -1,5 +1,8 @@
 """The `empc` command. Each subcommand has a file, and imports the heavy packages when it runs."""
 
+import io
+import sys
+
 import click
 
 from empc.cli.build import build
@@ -19,3 +22,5 @@ __all__ = ["main"]
 @click.version_option(package_name="empc")
 def main() -> None:
     """Compile a constrained control problem into fixed-point gateware and firmware."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell

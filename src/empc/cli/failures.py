@@ -1,5 +1,6 @@
 """Turns failures into a short message and an exit code."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,7 +23,7 @@ class ExplainingGroup(click.Group):
         except EmpcError as error:
             failure = error
         except OSError as error:
-            failure = InputError(error.strerror or str(error), file=str(error.filename or ""))
+            failure = _file_error(error)
         except MemoryError:
             failure = InputError("out of memory", "Make the problem or the request smaller.")
         except KeyboardInterrupt:
@@ -30,6 +31,12 @@ class ExplainingGroup(click.Group):
             ctx.exit(_INTERRUPTED)
         click.echo("Error: " + "\n".join(map(printable, str(failure).split("\n"))), err=True)
         ctx.exit(failure.exit_code)
+
+
+def _file_error(error: OSError) -> InputError:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    remedy = "Free some space and try again." if full else "Check the path and its permissions."
+    return InputError(error.strerror or str(error), remedy, file=str(error.filename or ""))
 
 
 @contextmanager

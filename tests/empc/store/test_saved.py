@@ -1,0 +1,90 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from empc.store import saved
+from empc.store.saved import load_build, save_build
+from empc.synth.errors import InputError
+from empc.synth.problem import load_problem
+from tests.support.commands import DOUBLE_INTEGRATOR
+
+SAMPLE = Path(__file__).parent / "samples" / "format1.empc"
+
+
+def with_entry(index, value):
+    def change(array):
+        array = array.copy()
+        array[index] = value
+        return array
+
+    return change
+
+
+def test_loading_and_saving_loses_nothing(built, tmp_path):
+    build = load_build(built / "controller.empc")
+    assert build.problem == load_problem(DOUBLE_INTEGRATOR)
+    save_build(build, tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == (built / "controller.empc").read_bytes()
+
+
+def test_a_file_of_format_1_computes_what_it_did():
+    """Never regenerate the sample: it stands for the files that users already have."""
+    build = load_build(SAMPLE)
+    controller = build.design.controller
+    assert (build.problem.name, len(build.design.partition)) == ("double_integrator", 21)
+    assert controller.digest == 0x3AE4725E
+    words, status = controller.evaluate_lanes(np.array([[6553, 0], [-2000, 1300], [32767, 32767]]))
+    assert (words.ravel().tolist(), status.tolist()) == ([-16903, -949, -32767], [0, 0, 1])
+
+
+@pytest.mark.parametrize("keep", [0, 100, -1])
+def test_a_truncated_file_is_recognised(tmp_path, keep):
+    (tmp_path / "cut.empc").write_bytes(SAMPLE.read_bytes()[:keep])
+    with pytest.raises(InputError, match=r"cut\.empc: the saved controller is damaged"):
+        load_build(tmp_path / "cut.empc")
+
+
+def test_a_newer_file_is_recognised(tmp_path):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(saved, "FORMAT", saved.FORMAT + 1)
+        save_build(load_build(SAMPLE), tmp_path / "new.empc")
+    with pytest.raises(InputError, match=r"new\.empc: saved by a newer empc.*Upgrade"):
+        load_build(tmp_path / "new.empc")
+
+
+@pytest.mark.parametrize(
+    ("part", "field", "change"),
+    [
+        ("controller", "nodes", with_entry((0, 0), 10**6)),
+        ("controller", "nodes", with_entry((0, 0), -1)),
+        ("controller", "nodes", with_entry((1, 1), 1)),
+        ("controller", "nodes", with_entry((0, 2), 10**6)),
+        ("controller", "nodes", with_entry((-1, 2), -(10**6))),
+        ("controller", "nodes", lambda nodes: nodes[:, :2]),
+        ("controller", "nodes", lambda _: np.array([[0, k, k] for k in [*range(1, 999), -1]])),
+        ("controller", "planes", lambda planes: planes[:, 1:]),
+        ("controller", "planes", with_entry((0, 0), 2**60)),
+        ("controller", "laws", lambda laws: laws[:-1]),
+        ("controller", "shifts", with_entry((0, 0), 64)),
+        ("controller", "law_root", lambda _: 10**6),
+        ("controller", "status_root", lambda _: ~7),
+        ("controller", "mirror_axis", lambda _: 2),
+        ("controller", "input_bits", lambda _: 64),
+        ("controller", "parameters", lambda words: words[:1]),
+        ("controller", "outputs", lambda words: (replace(words[0], lsb=0.0),)),
+        ("partition", "starts", with_entry(1, 10**6)),
+        ("partition", "rows", lambda rows: rows[:-1]),
+        ("partition", "laws", with_entry((0, 0, 0), np.nan)),
+        ("mpqp", "A", lambda A: A[1:]),
+        ("certificate", "error_bound", with_entry(0, np.nan)),
+    ],
+)
+def test_malformed_tables_are_refused_despite_a_valid_checksum(tmp_path, part, field, change):
+    build = load_build(SAMPLE)
+    owner = getattr(build.design, part)
+    owner = replace(owner, **{field: change(getattr(owner, field))})
+    save_build(replace(build, design=replace(build.design, **{part: owner})), tmp_path / "bad")
+    with pytest.raises(InputError, match=r"damaged: .* is not valid"):
+        load_build(tmp_path / "bad")
