@@ -48,13 +48,13 @@ def _leaf_count(text: str) -> int | Literal["all"]:
 @click.option(
     "--exact",
     is_flag=True,
-    help=f"Audit the certificate in rational arithmetic, on {_AUDITED_LEAVES} random leaves.",
+    help=f"Audit the certificate in rational arithmetic, on {_AUDITED_LEAVES} leaves per tree.",
 )
 @click.option(
     "--exact-leaves",
     type=_leaf_count,
     metavar="N|all",
-    help="As --exact, on this many leaves or on all.",
+    help="As --exact, on this many random leaves per tree, or on all.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the random choices.")
 def verify(

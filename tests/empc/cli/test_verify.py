@@ -21,12 +21,15 @@ def test_a_fresh_build_passes_on_verilator(built):
     assert "exact arithmetic" not in result.stdout
 
 
-@pytest.mark.parametrize("option", [["--exact"], ["--exact-leaves", 2], ["--exact-leaves", "all"]])
-def test_the_exact_audit_takes_a_sample_or_all_leaves(built, option):
-    result = run("verify", built, "--on", "c", *QUICK, *option)
+@pytest.mark.parametrize(
+    ("option", "most"), [("--exact", 50), ("--exact-leaves=2", 2), ("--exact-leaves=all", 10**9)]
+)
+def test_the_exact_audit_takes_a_sample_or_all_leaves(built, option, most):
+    result = run("verify", built, "--on", "c", *QUICK, option)
     assert result.exit_code == 0, result.output
     audited = int(re.search(r"pass .* exact arithmetic.* on (\d+) leaves", result.stdout)[1])
-    assert audited == 2 if 2 in option else audited > 2
+    in_each_tree = [int(count) for count in re.findall(r"of (\d+) leaves reached", result.stdout)]
+    assert audited == sum(min(count, most) for count in in_each_tree) > 0
     assert "gateware" not in result.stdout
 
 
