@@ -63,7 +63,9 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
     def elaborate(self, platform: object) -> Module:
         m = Module()
         controller, result = self.controller, self.o.payload
-        busy, law_done, status_done = Signal(), Signal(), Signal()
+        busy = Signal()
+        law_done = Signal()
+        status_done = Signal()
         accept = self.i.valid & self.i.ready
         m.d.comb += [
             self.digest.eq(controller.digest),
@@ -120,7 +122,8 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
         law_rows = np.dstack([controller.laws, controller.shifts]).reshape(-1, len(words) + 2)
         link_bits = signed_bits(np.append(links, [*roots, -len(law_rows)]))
 
-        link, plane = Signal(signed(link_bits)), Signal(range(max(len(controller.planes), 2)))
+        link = Signal(signed(link_bits))
+        plane = Signal(range(max(len(controller.planes), 2)))
         plane_row = Rom(m, "planes", controller.planes).read(plane)
         *law_row, shift = Rom(m, "laws", law_rows).read(~link)
         children = Rom(m, "links", links).read(link)
@@ -134,7 +137,8 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
         row = [Mux(multiply.applies_law, *pair) for pair in zip(law_row, plane_row, strict=True)]
         total = multiply_add(m, row, words, controller.accumulator_bits)
 
-        start_law, start_status = Signal(), Signal()
+        start_law = Signal()
+        start_status = Signal()
         m.d.sync += [start_law.eq(accept), start_status.eq(start_law)]
         next_row, rows_left = _next_law_row(m, link, add, start_law, len(controller.outputs))
 
