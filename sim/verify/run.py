@@ -9,6 +9,7 @@ from empc.sim.targets import Simulator, Target, run_lanes
 from empc.sim.verify.checks import OnlineComparison, equals_model
 from empc.sim.verify.result import Check, Verification
 from empc.sim.verify.vectors import make_vectors
+from empc.synth.certificate.assumptions import check_partition
 from empc.synth.certificate.certify import certify
 from empc.synth.design import Design
 from empc.synth.errors import CheckError, InputError
@@ -97,6 +98,7 @@ def _attempt(name: str, check: Callable[[str], Check]) -> Check:
 
 def _recertify(design: Design, name: str) -> Check:
     stored = design.certificate
+    check_partition(design.mpqp, design.partition, stored.tolerance)
     fresh = certify(design.partition, design.controller, design.precision)
     outputs = design.controller.outputs
     claims = [

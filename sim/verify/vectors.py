@@ -4,6 +4,7 @@ import numpy as np
 
 from empc.sim.verify.result import Coverage, TreeCoverage
 from empc.sim.verify.sampling import feasible_words, status_edge_words
+from empc.sim.verify.sensitive import sensitive_words
 from empc.sim.verify.tree_words import leaf_words, straddling_words
 from empc.synth.arrays import Ints
 from empc.synth.design import Design
@@ -11,6 +12,7 @@ from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import LANE_BITS, NOT_A_NUMBER, Status, word_limit
 from empc.synth.progress import Progress, silent
 
+_SCATTERED = 8000
 _CORNERS = 256
 _SETTINGS_PER_EXTREME = 4
 
@@ -21,23 +23,20 @@ def make_vectors(
     """Distinct rows of lanes in random order, with about `samples` random feasible ones."""
     controller = design.controller
     rng = np.random.default_rng(seed)
-    limit, size = controller.input_limit, len(controller.parameters)
-    batches = [
-        feasible_words(design, samples, seed),
-        status_edge_words(design, samples // 4, seed + 1),
-        rng.integers(-limit, limit, (samples // 8, size), endpoint=True),
-    ]
+    batches = [_random_words(design, samples, rng)]
+    scattered = controller.admit(_random_words(design, _SCATTERED, rng))[0]
     roots = {"law": controller.law_root, "status": controller.status_root}
     empty, straddled = {}, set()
     for tree, root in roots.items():
         found = leaf_words(controller, root, progress, f"searching the {tree} tree's leaves")
         pairs, planes = straddling_words(controller, root, found.words)
-        batches += [found.words, pairs]
+        sensitive = sensitive_words(controller, root, found.words, scattered, rng)
+        batches += [found.words, pairs, sensitive]
         if controller.mirror_axis is not None:
             batches.append(-found.words)
         empty[tree] = found.empty
         straddled.update(planes.tolist())
-    batches.append(extreme_lanes(controller, np.vstack(batches), rng))
+    batches.append(_extreme_lanes(controller, np.vstack(batches), rng))
     lanes = rng.permutation(np.unique(np.vstack(batches), axis=0))
 
     statuses = np.bincount(controller.evaluate_lanes(lanes)[1], minlength=len(Status))
@@ -62,7 +61,18 @@ def make_vectors(
     )
 
 
-def extreme_lanes(controller: FixedController, ordinary: Ints, rng: np.random.Generator) -> Ints:
+def _random_words(design: Design, feasible: int, rng: np.random.Generator) -> Ints:
+    limit, size = design.controller.input_limit, len(design.controller.parameters)
+    return np.vstack(
+        [
+            feasible_words(design, feasible, int(rng.integers(2**32))),
+            status_edge_words(design, feasible // 4, int(rng.integers(2**32))),
+            rng.integers(-limit, limit, (feasible // 8, size), endpoint=True),
+        ]
+    )
+
+
+def _extreme_lanes(controller: FixedController, ordinary: Ints, rng: np.random.Generator) -> Ints:
     """Corners of the range, and special lanes: in all places, and in each among `ordinary` ones."""
     limit, size = controller.input_limit, len(controller.parameters)
     # A single high bit shows a comparison that looks at too few bits.

@@ -1,0 +1,104 @@
+"""Picks the words whose answers depend most on each table entry.
+
+The law is continuous and often clamped, so at most words a wrong plane, or the last bits of a wrong
+law, change nothing. From a large pool we therefore keep, for each coefficient, the word at which
+the smallest increase changes the answer, and the same for a decrease.
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from empc.synth.arrays import Floats, Ints
+from empc.synth.fixed.controller import FixedController
+from empc.synth.kernels.evaluate import apply_laws, descend
+
+_RAYS_PER_LEAF = 32
+_EXTRA_RAYS = 4000
+_MAX_POOL_ENTRIES = 4_000_000
+
+# A name for each coefficient of a row, words, and the change of the row's sum that shows at each.
+_Candidates = tuple[Sequence[Hashable], Ints, Floats]
+
+
+def sensitive_words(
+    controller: FixedController, root: int, starts: Ints, scattered: Ints, rng: Generator
+) -> Ints:
+    """For the tree at `root`, from a word of each leaf and random words, all after mirroring."""
+    pool = _pool(controller, root, starts, scattered, rng)
+    best: dict[Hashable, tuple[float, Ints]] = {}
+    for names, words, changes in _candidates(controller, root, pool):
+        if not len(words):
+            continue
+        # How far each coefficient's last bit goes towards the change.
+        effects = np.column_stack([words, np.ones(len(words))]) / changes[:, None]
+        for sign in (1, -1):
+            for column, row in enumerate((sign * effects).argmax(axis=0)):
+                key, effect = (names[column], sign), sign * effects[row, column]
+                if effect > (best[key][0] if key in best else 0):
+                    best[key] = effect, words[row].copy()
+    return np.vstack([starts[:0], *(word for _, word in best.values())])
+
+
+def _pool(
+    controller: FixedController, root: int, starts: Ints, scattered: Ints, rng: Generator
+) -> Ints:
+    """All the words met in bisections for the leaves' edges, and so at every distance from them."""
+    steps = controller.input_bits
+    rays = _RAYS_PER_LEAF * len(starts) + _EXTRA_RAYS
+    rays = min(rays, _MAX_POOL_ENTRIES // (steps * starts.shape[1]))
+    # The middle of a leaf is often clamped, so half the rays start from the random words.
+    targets = np.vstack([starts, scattered])
+    inside = rng.choice(scattered, rays)
+    if len(starts):
+        inside[::2] = rng.choice(starts, len(inside[::2]))
+    outside = rng.choice(targets, rays)
+    leaves = controller.leaf_numbers(root, inside)
+    met = [targets]
+    for _ in range(steps):
+        met.append(middle := (inside + outside) // 2)
+        stays = (controller.leaf_numbers(root, middle) == leaves)[:, None]
+        inside, outside = np.where(stays, middle, inside), np.where(stays, outside, middle)
+    return np.vstack(met)
+
+
+def _candidates(controller: FixedController, root: int, pool: Ints) -> Iterator[_Candidates]:
+    is_law_tree = root == controller.law_root
+    gains = range(pool.shape[1])
+
+    def answers(link: int, words: Ints) -> Ints:
+        values = descend(controller.nodes, controller.planes, controller.leaves_below, link, words)
+        if not is_law_tree:
+            return values[:, :1]
+        laws = values[:, 0].copy()
+        return apply_laws(controller.laws, controller.shifts, controller.output_limit, laws, words)
+
+    pending = [(root, pool, answers(root, pool))]
+    while pending:
+        link, words, right = pending.pop()
+        if link < 0:
+            if is_law_tree:
+                yield from _law_candidates(controller, ~link, words, right)
+            continue
+        plane, below, above = map(int, controller.nodes[link])
+        sums = words @ controller.planes[plane, :-1] + controller.planes[plane, -1]
+        # Choosing per node for the constant also tests each node's own entries.
+        names = [*(("plane", plane, i) for i in gains), ("node", link)]
+        for side, taken, other in ((sums < 0, below, above), (sums >= 0, above, below)):
+            if side.any():
+                own_words, own_right = words[side], right[side]
+                shows = (answers(other, own_words) != own_right).any(axis=1)
+                yield names, own_words[shows], -0.5 - sums[side][shows]
+                pending.append((taken, own_words, own_right))
+
+
+def _law_candidates(
+    controller: FixedController, law: int, words: Ints, outputs: Ints
+) -> Iterator[_Candidates]:
+    for j, (row, output) in enumerate(zip(controller.laws[law], outputs.T, strict=True)):
+        names = [("law", law, j, i) for i in range(len(row))]
+        sums, step = words @ row[:-1] + row[-1], 2.0 ** controller.shifts[law, j]
+        up, down = output < controller.output_limit, output > -controller.output_limit
+        yield names, words[up], np.maximum((output + 1) * step - sums, 1)[up] - 0.5
+        yield names, words[down], np.minimum(output * step - sums, 0)[down] - 0.5
