@@ -13,14 +13,16 @@ class Precision(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    tolerance: float = Field(0.001, gt=0, lt=1, description="a share of each output's range")
-    status_band: float = Field(
-        0.001, ge=1e-6, le=0.001, description="a share of each parameter's range"
+    tolerance: float = Field(
+        default=0.001, gt=0, lt=1, description="a share of each output's range"
     )
-    input_bits: int = Field(16, ge=2, le=MAX_WORD_BITS)
-    output_bits: int | None = Field(None, ge=2, le=MAX_WORD_BITS)
-    plane_bits: int | None = Field(None, ge=2, le=MAX_COEFFICIENT_BITS)
-    law_bits: int | None = Field(None, ge=2, le=MAX_COEFFICIENT_BITS)
+    status_band: float = Field(
+        default=0.001, ge=1e-6, le=0.001, description="a share of each parameter's range"
+    )
+    input_bits: int = Field(default=16, ge=2, le=MAX_WORD_BITS)
+    output_bits: int | None = Field(default=None, ge=2, le=MAX_WORD_BITS)
+    plane_bits: int | None = Field(default=None, ge=2, le=MAX_COEFFICIENT_BITS)
+    law_bits: int | None = Field(default=None, ge=2, le=MAX_COEFFICIENT_BITS)
 
 
 class Limits(BaseModel):
@@ -28,9 +30,9 @@ class Limits(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    parameters: int = Field(12, ge=1, le=MAX_PARAMETERS)
-    variables: int = Field(100, ge=1)
-    constraints: int = Field(2000, ge=1)
-    regions: int = Field(50_000, ge=1)
-    vertices: int = Field(20_000_000, ge=1, description="of all regions together")
-    nodes: int = Field(500_000, ge=1)
+    parameters: int = Field(default=12, ge=1, le=MAX_PARAMETERS)
+    variables: int = Field(default=100, ge=1)
+    constraints: int = Field(default=2000, ge=1)
+    regions: int = Field(default=50_000, ge=1)
+    vertices: int = Field(default=20_000_000, ge=1, description="of all regions together")
+    nodes: int = Field(default=500_000, ge=1)

@@ -15,11 +15,13 @@ CANCELLATION = 1e-11
 DEPENDENCE = 1e-9
 
 # A region whose inscribed ball is smaller is passed through but not kept.
-MIN_RADIUS = 1e-10
+MIN_RADIUS = 1e-11
 # A row that cuts off less than this is redundant.
-REDUNDANCY = 1e-11
+REDUNDANCY = 2e-12
 # Rows and regions this close together touch.
 TOUCH = 1e-9
+# The tree builder ignores a part of a region that reaches no further across a plane.
+SLIVER = 2e-11
 
 # The certificates allow for gaps of this width between the regions, and around the feasible set.
 GAP = 2 * MIN_RADIUS

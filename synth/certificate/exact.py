@@ -38,7 +38,7 @@ def audit(
     design: Design, leaves: int | Literal["all"], seed: int = 0, progress: Progress = silent
 ) -> Audit:
     """Check the stored error bound and status band on `leaves` leaves of each tree."""
-    require_extra("exact", "cdd.gmp")
+    require_extra("exact", "cdd")
     controller, auditor = design.controller, _Auditor(design)
     rng = np.random.default_rng(seed)
     jobs = []

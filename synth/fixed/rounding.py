@@ -9,21 +9,23 @@ from empc.synth.kernels.rounding import integer_normals
 from empc.synth.tree.tree import Tree
 
 # A plane also matters a little away from where it touches regions; this is that distance, squared.
-_HALO = 1e-3
+_HALO = 1e-2
 
 
 def round_planes(tree: Tree, bits: int, input_bits: int) -> Ints:
     """Each plane tilts about the middle of the points where it must be accurate."""
     normals, offsets = tree.planes[:, :-1], tree.planes[:, -1]
     n = normals.shape[1]
-    total = tree.plane_moments[:, -1, -1, None] + 1e-300
+    total = tree.plane_moments[:, -1, -1, None] + 1e-30
     pivots = tree.plane_moments[:, -1, :-1] / total
     spreads = tree.plane_moments[:, :-1, :-1] - np.einsum("pi,pk->pik", pivots * total, pivots)
-    spreads += _HALO * total[..., None] * (np.eye(n) - np.einsum("pi,pk->pik", normals, normals))
+    spreads += _HALO * total[..., None] * np.eye(n)
+    across = np.eye(n) - np.einsum("pi,pk->pik", normals, normals)
+    tilts = np.ascontiguousarray(np.linalg.cholesky(spreads).mT @ across)
     pivots += (offsets - (normals * pivots).sum(axis=1))[:, None] * normals
 
     def search(part: slice) -> Ints:
-        return integer_normals(normals[part].copy(), spreads[part], word_limit(bits))
+        return integer_normals(normals[part].copy(), tilts[part], word_limit(bits))
 
     gains = np.vstack([np.empty((0, n), np.int64), *parallel_map(search, chunks(len(normals), 64))])
     # The real plane then falls between c·q + d = -1 and 0.
@@ -32,7 +34,7 @@ def round_planes(tree: Tree, bits: int, input_bits: int) -> Ints:
 
 
 def round_laws(tree: Tree, bits: int, input_bits: int, output_bits: int) -> tuple[Ints, Ints]:
-    """The laws and their shifts. Gains too steep for `bits` saturate, which no certificate passes."""
+    """The laws and their shifts. Gains too steep for `bits` saturate."""
     input_limit, limit = word_limit(input_bits), word_limit(bits)
     gains = tree.laws[..., :-1] * (word_limit(output_bits) / input_limit)
     constants = tree.laws[..., -1] * word_limit(output_bits)

@@ -22,7 +22,8 @@ from empc.synth.options import MAX_COEFFICIENT_BITS, Precision
 from empc.synth.progress import Progress
 from empc.synth.tree.tree import Tree
 
-_SHORTEST = 8
+# Shorter words would give away accuracy and save no hardware.
+_SHORTEST = 12
 _STEEPEST_REGIONS = 32
 # With exact planes the error must stay below this share of the tolerance, to leave them some.
 _LAW_SHARE = 0.97

@@ -38,7 +38,7 @@ def _clamped_excess(
     constant = sign * (law[n] - optimum[n]) + noise
     unclamped = maximize(goal, rows, count, floor - constant, work) + constant
     if unclamped <= floor:
-        return unclamped
+        return float(unclamped)
 
     # Where the law is within its limit, and where it is beyond.
     for k in range(n):
@@ -51,7 +51,7 @@ def _clamped_excess(
     rows[count, n] = (sign * law[n] - limit + noise) / size
     constant = limit - sign * optimum[n] + noise
     beyond = maximize(goal, rows, count + 1, floor - constant, work) + constant
-    return min(unclamped, max(within, beyond))
+    return float(min(unclamped, max(within, beyond)))
 
 
 @kernel

@@ -17,7 +17,7 @@ from empc.synth.kernels.jit import kernel
 Links = NDArray[np.int32]
 Cell = tuple[Floats, Links, Links, Ints, Ints]
 
-_HAIR = 1.37e-12
+_HAIR = 1.37e-13
 
 
 @kernel

@@ -18,12 +18,14 @@ from empc.synth.kernels.jit import kernel
 
 # The work space has n rows for the transposed basis inverse, and these, counted from its end.
 POINT = -1  # the last iterate: a maximiser, unless the solve stopped early
-BASIS = -2  # the rows that meet there; -1 for a face of the box
+BASIS = -2  # the rows that meet there; -1 − 2k and -2 − 2k for the box faces x[k] = 1 and -1
 _DUALS = -3
 _STEP = -4
 _RESIDUAL = -5
 
 _EPSILON = 2.0**-52
+# Updates through a basis inverse with larger entries lose too many digits, so it is rebuilt.
+_STEEP = 1e3
 
 
 @kernel
@@ -44,10 +46,11 @@ def maximize(c: Floats, rows: Floats, count: int, floor: float, work: Floats) ->
             work[i, k] = 0.0
         work[i, i] = work[POINT, i] = 1.0 if c[i] >= 0 else -1.0
         work[_DUALS, i] = abs(c[i])
-        work[BASIS, i] = -1.0
+        work[BASIS, i] = -1 - 2 * i - (c[i] < 0)
         value += abs(c[i])
     tie_break = 1e-15 * value + 1e-300  # among equal ratios, prefers the large pivot
     patience = 20 + 10 * n
+    best, steep = np.inf, False
 
     for iteration in range(4 * patience):
         if value <= floor:
@@ -85,9 +88,15 @@ def maximize(c: Floats, rows: Floats, count: int, floor: float, work: Floats) ->
             bound = _dual_bound(c, 1.0, rows, -1, work)
             for i in range(n):
                 work[_DUALS, i] = -work[_STEP, i]
-            return -np.inf if _dual_bound(c, 0.0, rows, entering, work) < 0 else bound
+            return -np.inf if _dual_bound(c, 0.0, rows, entering, work) < 0 else min(best, bound)
 
         pivot = 1 / work[_STEP, leaving]
+        largest = 0.0
+        for k in range(n):
+            largest = max(largest, abs(pivot * work[leaving, k]))
+        if largest > _STEEP:  # the next bound may be spoilt by its own rounding
+            best = min(best, _dual_bound(c, 1.0, rows, -1, work))
+        work[BASIS, leaving] = entering if side < 0 else -1 - 2 * side - (work[POINT, side] < 0)
         ratio = work[_DUALS, leaving] * pivot
         for k in range(n):
             work[leaving, k] *= pivot
@@ -99,9 +108,63 @@ def maximize(c: Floats, rows: Floats, count: int, floor: float, work: Floats) ->
                 for k in range(n):
                     work[i, k] -= step * work[leaving, k]
         work[_DUALS, leaving] = ratio
-        work[BASIS, leaving] = entering
         value -= ratio * violation
-    return _dual_bound(c, 1.0, rows, -1, work)
+        if steep or largest > _STEEP:
+            steep = _rebuild(c, rows, work) > _STEEP
+            value = 0.0
+            for k in range(n):
+                value += c[k] * work[POINT, k]
+    return min(best, _dual_bound(c, 1.0, rows, -1, work))
+
+
+@kernel
+def _rebuild(c: Floats, rows: Floats, work: Floats) -> float:
+    """Compute the inverse, the point and the duals afresh; return the inverse's largest entry."""
+    n = work.shape[1]
+    basis, table = np.zeros((n, n + 1)), np.zeros((n, 2 * n))
+    for i in range(n):
+        row = int(work[BASIS, i])
+        if row >= 0:
+            copy_row(rows, row, basis, i, 1.0)
+        else:
+            basis[i, ~row // 2], basis[i, n] = 1.0 - 2 * (~row % 2), 1.0
+        table[i, n + i] = 1.0
+        for k in range(n):
+            table[k, i] = basis[i, k]
+    for i in range(n):  # Gauss–Jordan with partial pivoting
+        top = i
+        for j in range(i, n):
+            if abs(table[j, i]) > abs(table[top, i]):
+                top = j
+        if table[top, i] == 0:
+            return np.inf
+        pivot = table[top, i]
+        for k in range(2 * n):
+            table[top, k], table[i, k] = table[i, k], table[top, k]
+            table[i, k] /= pivot
+        for j in range(n):
+            factor = table[j, i] if j != i else 0.0
+            for k in range(2 * n):
+                table[j, k] -= factor * table[i, k]
+
+    largest = 0.0
+    for i in range(n):
+        work[POINT, i] = work[_DUALS, i] = 0.0
+        for k in range(n):
+            work[i, k] = table[i, n + k]
+            largest = max(largest, abs(work[i, k]))
+    for _ in range(3):  # iterative refinement, since an explicit inverse leaves large residuals
+        for i in range(n):
+            work[_STEP, i], work[_RESIDUAL, i] = slack(basis, i, work[POINT]), c[i]
+            for j in range(n):
+                work[_RESIDUAL, i] -= work[_DUALS, j] * basis[j, i]
+        for i in range(n):
+            for k in range(n):
+                work[POINT, k] += work[i, k] * work[_STEP, i]
+                work[_DUALS, i] += work[i, k] * work[_RESIDUAL, k]
+    for i in range(n):
+        work[_DUALS, i] = max(work[_DUALS, i], 0.0)
+    return largest
 
 
 @kernel

@@ -1,41 +1,93 @@
-"""Integer planes that lie as close as possible to real ones."""
+"""Integer planes that lie as close as possible to real ones.
+
+A plane's scale is free, and some scales round far better than others: the best integer vector of b
+bits is about as accurate as plain rounding to b·n/(n − 1). It is a short vector of the integer
+lattice under a metric in which moving along the normal is cheap, so lattice reduction finds it.
+"""
 
 import numpy as np
 
 from empc.synth.arrays import Floats, Ints
 from empc.synth.kernels.jit import kernel
 
-_MOST_SCALES = 2**17
 # The search stops when a plane has moved by this share of what it may.
-_CLOSE_ENOUGH = 0.01
+_CLOSE_ENOUGH = 1e-7
+_MOST_STEPS, _MOST_SWEEPS = 100, 20
 
 
 @kernel
-def integer_normals(normals: Floats, spreads: Floats, limit: int) -> Ints:
-    """For each unit normal, an integer vector within ±`limit` of nearly the same direction.
+def _dot(left: Floats, i: int, right: Floats, j: int) -> float:
+    total = 0.0
+    for k in range(left.shape[1]):
+        total += left[i, k] * right[j, k]
+    return total
 
-    A plane's scale is free, and some scales round far better than others: trying 2¹⁷ of them gains
-    about 17/(n − 1) bits. A tilt δ costs δ'·spread·δ.
-    """
-    count, n = normals.shape
-    chosen, tilt = np.zeros((count, n), np.int64), np.empty(n)
-    for p in range(count):
-        largest = 0.0
-        for k in range(n):
-            largest = max(largest, abs(normals[p, k]))
-        least = np.inf
-        for top in range(limit, max(limit - _MOST_SCALES, 0), -1):
-            scale = top / largest
-            for k in range(n):
-                tilt[k] = np.rint(scale * normals[p, k]) - scale * normals[p, k]
-            cost = 0.0
+
+@kernel
+def _reduce(basis: Floats, images: Floats) -> None:
+    """Shorten the `images` by subtracting them from each other, and do the same to `basis`."""
+    n = len(basis)
+    for _ in range(_MOST_SWEEPS):
+        changed = False
+        for j in range(n):
+            length = _dot(images, j, images, j)
             for i in range(n):
+                ratio = _dot(images, i, images, j) / length
+                if i != j and abs(ratio) > 0.501:
+                    changed = True
+                    for k in range(n):
+                        basis[i, k] -= np.rint(ratio) * basis[j, k]
+                    for k in range(n + 1):
+                        images[i, k] -= np.rint(ratio) * images[j, k]
+        if not changed:
+            return
+
+
+@kernel
+def integer_normals(normals: Floats, tilts: Floats, limit: int) -> Ints:
+    """For each unit normal a, an integer vector c within ±`limit` with |tilt·c| / (a·c) small."""
+    count, n = normals.shape
+    chosen = np.zeros((count, n), np.int64)
+    basis, images, trial = np.empty((n, n)), np.empty((n, n + 1)), np.empty((1, n))
+    for p in range(count):
+        largest = weight = 0.0
+        for i in range(n):
+            largest = max(largest, abs(normals[p, i]))
+            weight += _dot(tilts[p], i, tilts[p], i)
+            for k in range(n):
+                basis[i, k] = i == k
+        weight, least = np.sqrt(weight) + 1e-100, np.inf
+        for k in range(n):
+            chosen[p, k] = np.rint(limit * normals[p, k] / largest)
+
+        for _ in range(_MOST_STEPS):
+            weight /= 2
+            for i in range(n):
+                images[i, n] = weight * _dot(basis, i, normals, p)
                 for k in range(n):
-                    cost += tilt[i] * spreads[p, i, k] * tilt[k]
-            if cost < least * scale**2:
-                least = cost / scale**2
+                    images[i, k] = _dot(basis, i, tilts[p], k)
+            _reduce(basis, images)
+
+            # Try the best so far, each basis vector, and the sum and difference of each pair.
+            any_fits = False
+            for pair in range(-1, n * n):
+                i, j = pair // n, pair % n
+                size = 0.0
                 for k in range(n):
-                    chosen[p, k] = np.rint(scale * normals[p, k])
-                if least < _CLOSE_ENOUGH**2:
-                    break
+                    trial[0, k] = (
+                        chosen[p, k] if pair < 0 else basis[i, k] + np.sign(j - i) * basis[j, k]
+                    )
+                    size = max(size, abs(trial[0, k]))
+                if size > limit:
+                    continue
+                any_fits = any_fits or pair >= 0
+                along, cost = _dot(trial, 0, normals, p), 0.0
+                for k in range(n):
+                    cost += _dot(trial, 0, tilts[p], k) ** 2
+                if cost < least * along**2:
+                    least = cost / along**2
+                    for k in range(n):
+                        chosen[p, k] = np.sign(along) * trial[0, k]
+            if not any_fits or least < _CLOSE_ENOUGH**2:
+                break
     return chosen

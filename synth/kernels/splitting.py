@@ -58,15 +58,15 @@ def _side_weights(cell: Cell, labels: Ints, weights: Floats, rows: Floats) -> Fl
         label = labels[regions[p]]
         if p + 1 == len(regions) or labels[regions[p + 1]] != label:
             for c in range(count):
-                sums[0, c] += weights[label] * (low[c] < -tolerances.TOUCH)
-                sums[1, c] += weights[label] * (high[c] > tolerances.TOUCH)
+                sums[0, c] += weights[label] * (low[c] < -tolerances.SLIVER)
+                sums[1, c] += weights[label] * (high[c] > tolerances.SLIVER)
                 low[c] = high[c] = 0.0
     return sums
 
 
 @kernel
 def best_split(cell: Cell, labels: Ints, weights: Floats, planes: Floats, power: float) -> int:
-    """The plane that minimises Lᵖ + Rᵖ over the label weights, or -1 if no face crosses the cell."""
+    """The plane that minimises Lᵖ + Rᵖ over the label weights, or -1 if none crosses the cell."""
     for attempt in range(2):
         faces = _borders(cell, labels, len(planes), 2 - attempt)
         count = len(faces) if attempt else min(len(faces), _CANDIDATES)
@@ -95,7 +95,7 @@ def contact_moments(cell: Cell, height: Floats, sensitivity: Floats) -> Floats:
     for p in range(len(regions)):
         weight = sensitivity[regions[p]] ** 2
         for v in range(starts[p], starts[p + 1]):
-            if abs(height[v]) <= 10 * tolerances.TOUCH:
+            if abs(height[v]) <= tolerances.TOUCH:
                 for i in range(n + 1):
                     scaled = weight * (points[v, i] if i < n else 1.0)
                     for k in range(n + 1):
@@ -141,7 +141,7 @@ def _piece_error(cell: Cell, piece: int, laws: Floats, own: int, law: int, enoug
 
 @kernel
 def fitting_law(cell: Cell, labels: Ints, laws: Floats, budget: float) -> int:
-    """The label in the cell whose law is closest to the optimum all over it; -1 if over `budget`."""
+    """The label whose law is closest to the optimum all over the cell; -1 if over `budget`."""
     regions = cell[4]
     best, hardest = -1, 0
     for p in range(len(regions)):

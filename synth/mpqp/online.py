@@ -19,7 +19,7 @@ def solve_online(qp: MpQP, theta: Floats) -> tuple[Floats, Bools]:
     on_z = norms > 0
     right, size = qp.b + theta @ qp.B.T, abs(qp.b) + abs(theta) @ abs(qp.B.T)
     margin = _SLACK * abs(theta)
-    feasible = (
+    feasible = np.asarray(
         (right[:, ~on_z] >= -_SLACK * size[:, ~on_z]).all(axis=1)
         & (theta + margin >= qp.theta_min).all(axis=1)
         & (theta - margin <= qp.theta_max).all(axis=1)

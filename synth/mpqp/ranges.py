@@ -53,7 +53,7 @@ def parameter_range(qp: MpQP) -> tuple[Floats, Floats]:
             raise InputError(
                 f"the feasible set is unbounded in {qp.parameter_names[k]!r}, "
                 "so no number format can hold it",
-                "Give it a finite range or finite bounds.",
+                "Give it finite bounds, or a range with theta_min and theta_max.",
                 key="constraints",
             )
         if status != 0:

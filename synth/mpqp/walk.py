@@ -132,7 +132,7 @@ class Walk:
             raise InputError(
                 f"the solution has more than {self._max_regions:,} regions"
                 if regions > self._max_regions
-                else f"the problem is so degenerate that {len(self._seen):,} active sets were tried",
+                else f"the problem is too degenerate: {len(self._seen):,} active sets were tried",
                 "Shorten the control horizon, use fewer constraints, or raise this limit.",
                 key="limits.regions",
             )

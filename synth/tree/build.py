@@ -40,7 +40,7 @@ def build_tree(
 
 def _mirror_axis(partition: Partition, laws: Floats, labels: Ints, budget: float) -> int | None:
     """If the law is odd, the axis along which half of the box holds the fewest laws."""
-    # The mirror image of a region has the same gain, so constants cancel in pairs if the law is odd.
+    # If the law is odd, the constants of a region and of its mirror image cancel.
     if not partition.symmetric or abs(laws[..., -1].mean(axis=0)).max() > 1e-3 * budget:
         return None
     owners = np.append(labels, np.repeat(labels, np.diff(partition.starts)))

@@ -9,8 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
-import numpy as np
-
 from empc.synth import tolerances
 from empc.synth.arrays import Floats, Ints
 from empc.synth.errors import InputError
@@ -54,7 +52,7 @@ def grow(root: Cell, rules: Rules, max_nodes: int, progress: Progress) -> Branch
         height = heights(cell[0], rules.planes[plane])
         moments[plane] = moments.get(plane, 0) + contact_moments(cell, height, rules.sensitivity)
         below, above = (
-            descend(cut(cell, height, sign, plane, tolerances.TOUCH), depth + 1, moments)
+            descend(cut(cell, height, sign, plane, tolerances.SLIVER), depth + 1, moments)
             for sign in (-1.0, 1.0)
         )
         return plane, below, above

@@ -41,7 +41,7 @@ def law_tree(
     n = laws.shape[-1] - 1
     # Neighbours give their common facet with opposite signs; any irregular direction picks one.
     signs = np.sign(partition.rows[:, :-1] @ np.sqrt(np.arange(n) + np.pi))
-    first, names = classes(partition.rows * signs[:, None], tolerances.TOUCH / 2)
+    first, names = classes(partition.rows * signs[:, None], tolerances.SLIVER / 4)
 
     def describe(region: int) -> tuple[Floats, Ints]:
         part = slice(partition.starts[region], partition.starts[region + 1])

@@ -1,0 +1,109 @@
+import itertools
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from empc.sim.verify import feasible_words
+from empc.synth.errors import InputError
+from empc.synth.fixed.words import Status, to_values
+from empc.synth.mpqp.online import solve_online
+from tests.support.cases import case, design_of, lane_keeping, lane_keeping_design
+from tests.support.paths import ROOT
+from tests.support.plants import random_problem
+
+
+def assert_claims_hold(design, words):
+    """Return the largest error as a share of the bound, which words are feasible, and statuses."""
+    controller, certificate = design.controller, design.certificate
+    theta = to_values(controller.parameters, words)
+    outputs, status = controller.evaluate(theta)
+    optimum, feasible = solve_online(design.mpqp, theta)
+    share = (abs(outputs - optimum)[feasible] / certificate.error_bound).max()
+    assert share <= 1
+    assert (certificate.error_bound <= certificate.tolerance).all()
+    assert (status[feasible] == Status.OK).all()
+    assert ((design.mpqp.output_min <= outputs) & (outputs <= design.mpqp.output_max)).all()
+    return share, feasible, status
+
+
+def test_lane_keeping_keeps_its_bound_on_100_000_words():
+    design = lane_keeping_design(7)
+    assert design.certificate.error_bound[0] <= 0.001 * np.radians(10)
+    share, feasible, _ = assert_claims_hold(design, feasible_words(design, 100_000))
+    assert feasible.sum() == 100_000
+    assert share > 0.5  # the bound is no wild overestimate
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_random_plants(seed):
+    terminal = "lqr" if seed % 4 else "none"
+    design = design_of(random_problem(100 + seed, 1 + seed % 6, 1 + seed // 6, terminal=terminal))
+    limit, n = design.controller.input_limit, len(design.controller.parameters)
+    anywhere = np.random.default_rng(seed).integers(-limit, limit + 1, (1000, n))
+    assert_claims_hold(design, np.vstack([feasible_words(design, 2000), anywhere]))
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        case("double_integrator", precision={"input_bits": 8}),
+        case("double_integrator", precision={"input_bits": 7}, constraints={"u_max": [0.4]}),
+        case("degenerate", precision={"input_bits": 6}),
+        case("bemporad_2002", precision={"input_bits": 6, "output_bits": 6, "tolerance": 0.02}),
+        lane_keeping(3, precision={"input_bits": 4}),
+    ],
+)
+def test_every_input_word(problem):
+    design = design_of(problem)
+    limit, n = design.controller.input_limit, len(design.controller.parameters)
+    words = np.array(list(itertools.product(range(-limit, limit + 1), repeat=n)))
+    _, feasible, status = assert_claims_hold(design, words)
+    # The band is far narrower than a word here, so few infeasible words can lie in it.
+    assert (status[~feasible] == Status.OK).sum() <= 0.002 * len(words)
+
+
+@pytest.mark.parametrize("tolerance", [0.1, 1e-4, 1e-5])
+def test_other_tolerances(tolerance):
+    design = design_of(lane_keeping(3, precision={"tolerance": tolerance}))
+    assert design.certificate.tolerance[0] == pytest.approx(tolerance * np.radians(10))
+    assert_claims_hold(design, feasible_words(design, 3000))
+
+
+def test_output_without_limits_takes_its_range_from_the_optimum():
+    (output,) = design_of(case("bemporad_2002")).controller.outputs
+    assert (output.min, output.max) == (-2, 2)
+
+
+def test_measurement_effect_is_gain_times_half_a_step():
+    design = design_of(case("double_integrator", constraints={"u_min": [-99], "u_max": [99]}))
+    steps = np.diag([f.lsb for f in design.controller.parameters])
+    local = abs(solve_online(design.mpqp, steps / 2)[0]).sum()
+    assert local * (1 - 1e-9) <= design.certificate.measurement_effect[0] < 3 * local
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"precision": {"tolerance": 1e-9}}, "precision.tolerance: .* cannot be reached"),
+        ({"precision": {"output_bits": 8}}, "Raise the tolerance or output_bits"),
+        ({"precision": {"plane_bits": 4}}, "leave out plane_bits"),
+        ({"precision": {"law_bits": 8}}, "leave out law_bits"),
+        ({"limits": {"nodes": 20}}, "limits.nodes"),
+        ({"limits": {"vertices": 100}}, "limits.vertices"),
+    ],
+)
+def test_refusals(tables, message):
+    with pytest.raises(InputError, match=message):
+        design_of(lane_keeping(3, **tables))
+
+
+def test_tables_do_not_depend_on_the_thread_count():
+    script = "from tests.support.cases import *; print(lane_keeping_design(4).controller.digest)"
+    for threads in ("1", "3"):
+        names = ("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+        environment = os.environ | dict.fromkeys(names, threads)
+        printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment)
+        assert int(printed) == lane_keeping_design(4).controller.digest
