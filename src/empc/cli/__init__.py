@@ -1,21 +1,24 @@
-"""The `empc` command. Each subcommand has a file, and imports the heavy packages when it runs."""
+"""The `empc` command."""
 
+import importlib
 import io
+import pkgutil
 import sys
 
 import click
 
-from empc.cli.build import build
-from empc.cli.eval import evaluate
+from empc.cli import commands
 from empc.cli.failures import ExplainingGroup
-from empc.cli.verify import verify
 
 __all__ = ["main"]
 
 
 @click.group(
     cls=ExplainingGroup,
-    commands=[build, evaluate, verify],
+    commands=[
+        importlib.import_module(f"{commands.__name__}.{module.name}").command
+        for module in pkgutil.iter_modules(commands.__path__)
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
     epilog="Exit codes: 0 done, 1 a check failed, 2 bad input, 3 a tool is missing or failed.",
 )

@@ -23,7 +23,7 @@ def _leaf_count(text: str) -> int | Literal["all"]:
     return int(text)
 
 
-@click.command()
+@click.command("verify")
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @click.option(
     "--on",
@@ -57,7 +57,7 @@ def _leaf_count(text: str) -> int | Literal["all"]:
     help="As --exact, on this many random leaves per tree, or on all.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the random choices.")
-def verify(
+def command(
     folder: Path,
     targets: "tuple[Target, ...]",
     simulator: "Simulator",
@@ -72,12 +72,12 @@ def verify(
     proved bound of an online QP solution.
     """
     from empc.cli.progress import show_progress
-    from empc.sim.verify import verify as run_checks
+    from empc.sim.verify import verify
     from empc.store.folder import read_folder
 
     design = read_folder(folder).design
     with show_progress() as progress:
-        verification = run_checks(
+        verification = verify(
             design,
             folder,
             targets=targets,

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     default="fixed",
     help="The floating-point law, the bit-exact model, the compiled C or the simulated Verilog.",
 )
-def evaluate(folder: Path, points: Path, target: "Target") -> None:
+def command(folder: Path, points: Path, target: "Target") -> None:
     """Run a built controller on the points in a CSV file.
 
     Each line holds one value per parameter, in physical units. A header is optional, and is

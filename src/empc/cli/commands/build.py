@@ -8,7 +8,7 @@ from empc.cli.failures import blaming
 from empc.cli.text import printable
 
 
-@click.command()
+@click.command("build")
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option(
     "-o",
@@ -19,7 +19,7 @@ from empc.cli.text import printable
     metavar="DIR",
     help="The build folder. An earlier build there is replaced; your own files stay.",
 )
-def build(file: Path, folder: Path) -> None:
+def command(file: Path, folder: Path) -> None:
     """Compile a problem file into gateware and C.
 
     FILE is the problem, in TOML. DIR receives the controller with its proved error bound.
