@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import pytest
 
-from empc.cli.eval import evaluate
-from empc.cli.verify import verify
+from empc.cli.commands.eval import command as evaluate
+from empc.cli.commands.verify import command as verify
 from empc.sim.targets import TARGETS
 from empc.sim.verify import BACK_ENDS, DEFAULT_SAMPLES
 from empc.store.folder import read_folder, write_folder
