@@ -1,0 +1,1 @@
+"""The device end of the serial link, as gateware."""
