@@ -1,0 +1,78 @@
+"""A polytope's vertices, and what follows from the planes that meet in each: ridges and volume.
+
+Clipping resolves a degenerate vertex into several simple ones, so every face is named by the
+planes that hold it: n for a vertex, n − 1 for an edge, and so on.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from empc.synth.arrays import Floats, Ints
+from empc.synth.kernels.clipping import polytope
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """`points[v]` lies on the rows `planes[v]`, which are sorted."""
+
+    points: Floats
+    planes: Ints
+
+    def ridges(self) -> Ints:
+        """The pairs of rows that meet."""
+        count = self.planes.max() + 1
+        codes = [
+            np.unique(self.planes[:, i] * count + self.planes[:, j])
+            for i, j in combinations(range(self.planes.shape[1]), 2)
+        ]
+        return np.column_stack(np.divmod(np.unique(np.concatenate(codes)), count))
+
+    def volume(self) -> float:
+        """Each face is a sum of pyramids over its own facets, with one of its vertices on top.
+
+        Heights are measured between vertices and no term is negative, so nearly parallel rows
+        cost no accuracy.
+        """
+        count, n = self.points.shape
+        planes, apex, size = self.planes, np.arange(count), np.ones(count)
+        basis = np.zeros((count, 0, n))
+        for dimension in range(1, n + 1):
+            width = planes.shape[1]
+            above = np.concatenate([np.delete(planes, k, axis=1) for k in range(width)])
+            base = np.tile(np.arange(len(planes)), width)
+            first, face = _groups(above)
+            top = apex[base[first]]
+            rise = self.points[top[face]] - self.points[apex[base]]
+            for k in range(dimension - 1):
+                along = basis[base, k]
+                rise -= along * np.einsum("pk,pk->p", along, rise)[:, None]
+            height = np.linalg.norm(rise, axis=1)
+            pyramid = height * size[base] / dimension
+            # The largest pyramid shows most clearly in which directions the face extends.
+            order = np.lexsort((-pyramid, face))
+            best = order[np.searchsorted(face[order], np.arange(len(first)))]
+            upward = rise[best] / np.maximum(height[best], 1e-300)[:, None]
+            basis = np.concatenate([basis[base[best]], upward[:, None]], axis=1)
+            planes, apex, size = above[first], top, np.bincount(face, pyramid).astype(np.float64)
+        return float(size[0])
+
+
+def find_lattice(rows: Floats) -> Lattice:
+    """The lattice of unit rows that bound a solid set within the box."""
+    # Rows in their natural order tend to cut many vertices that the next row removes again.
+    order = np.random.default_rng(0).permutation(len(rows))
+    points, _, faces, _, _ = polytope(rows[order], order, 0)
+    return Lattice(points, np.sort(faces, axis=1).astype(np.int64))
+
+
+def _groups(keys: Ints) -> tuple[Ints, Ints]:
+    """Each group of equal rows' first member, and each row's group."""
+    code = np.zeros(len(keys), dtype=np.int64)
+    for column in keys.T:
+        if code.max() > 2**62 // (column.max() + 1):
+            code = np.unique(code, return_inverse=True)[1]
+        code = code * (column.max() + 1) + column
+    _, first, group = np.unique(code, return_index=True, return_inverse=True)
+    return first, group

@@ -1,0 +1,1 @@
+"""Invariant sets of linear plants."""
