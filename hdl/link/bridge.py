@@ -1,0 +1,165 @@
+"""Serves a core over the serial link of docs/serial-link.md."""
+
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from empc.hdl.link.framing import Deframer, Framer
+from empc.hdl.link.protocol import CRC_BYTES, REQUEST_HEADER_BYTES, VERSION, Command, Outcome
+from empc.hdl.link.uart import MIN_DIVISOR, Receiver, Transmitter
+from empc.synth.errors import InputError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import LANE_BITS
+
+
+class _Request:
+    """The frame being received. `arrived` strobes if it is intact. It holds unless `listening`."""
+
+    def __init__(self, m: Module, frames: Deframer, lane_bits: int, listening: Value) -> None:
+        header = Signal(8 * REQUEST_HEADER_BYTES)
+        self.command, self.sequence = header[:8], header[8:]
+        self.lanes = Signal(lane_bits, reset_less=True)
+        self.arrived = Signal()
+        self.is_hello = Signal()
+        self.is_served = Signal()
+        self.fits = Signal()
+
+        shortest = REQUEST_HEADER_BYTES + CRC_BYTES
+        longest = shortest + lane_bits // 8
+        count = Signal(range(longest + 2))  # stops one beyond the longest request
+        in_header = Signal()
+        in_lanes = Signal()
+        has_room = Signal()
+        is_request = Signal()
+        storing = Signal()
+        m.d.sync += [
+            storing.eq(listening),
+            in_header.eq(listening & (count < REQUEST_HEADER_BYTES)),
+            in_lanes.eq(listening & (count < longest - CRC_BYTES)),
+            has_room.eq(count <= longest),
+            is_request.eq((count >= shortest) & ~self.command[-1]),
+            self.is_hello.eq(self.command == Command.HELLO),
+            self.is_served.eq(self.command <= max(Command)),
+            self.fits.eq(Mux(self.is_hello, count == shortest, count == longest)),
+        ]
+        with m.If(frames.o.valid & in_header):
+            m.d.sync += header.eq(Cat(header[8:], frames.o.payload))
+        with m.If(frames.o.valid & in_lanes):  # the header falls out at the far end
+            m.d.sync += self.lanes.eq(Cat(self.lanes[8:], frames.o.payload))
+        with m.If(frames.end):
+            m.d.sync += count.eq(0)
+        with m.Elif(frames.o.valid & has_room):
+            m.d.sync += count.eq(count + 1)
+
+        # A frame that began during a reply has a right CRC, but its first bytes were not stored.
+        missed = Signal()
+        with m.If(frames.end):
+            m.d.sync += missed.eq(0)
+        with m.Elif(frames.o.valid & ~storing):
+            m.d.sync += missed.eq(1)
+        m.d.sync += self.arrived.eq(frames.end & frames.intact & is_request & ~missed)
+
+
+class SerialBridge(wiring.Component):  # type: ignore[misc]
+    """`core`, which computes `controller`, behind a UART whose bits last `divisor` cycles.
+
+    The core becomes a submodule. It sees each request once, however often the host sends it.
+    `rx` may be asynchronous, and `tx` comes from a register.
+    """
+
+    def __init__(self, core: wiring.Component, controller: FixedController, divisor: int) -> None:
+        if divisor < MIN_DIVISOR:
+            raise InputError(
+                f"a bit of the serial link would last {divisor} cycles, and needs {MIN_DIVISOR}",
+                "Use a faster clock.",
+            )
+        self.core = core
+        self._counts = len(controller.parameters), len(controller.outputs)
+        self._divisor = divisor
+        super().__init__({"rx": In(1, init=1), "tx": Out(1, init=1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.core = core = self.core
+        m.submodules.receiver = receiver = Receiver(self._divisor)
+        m.submodules.deframer = deframer = Deframer()
+        m.submodules.framer = framer = Framer()
+        m.submodules.transmitter = transmitter = Transmitter(self._divisor)
+        m.d.comb += [receiver.rx.eq(self.rx), self.tx.eq(transmitter.tx)]
+        wiring.connect(m, receiver.o, deframer.i)
+        wiring.connect(m, framer.o, transmitter.i)
+
+        listening = Signal(init=1)
+        request = _Request(m, deframer, LANE_BITS * self._counts[0], listening)
+        outcome = Signal(8)
+        has_session = Signal()
+        last_sequence = Signal(16)
+        last_was_hello = Signal()
+        is_repeat = Signal()
+        result = Signal(len(Value.cast(core.o.payload)), reset_less=True)
+        m.d.sync += [is_repeat.eq(request.sequence == last_sequence), framer.start.eq(0)]
+        m.d.comb += core.i.payload.eq(request.lanes)
+
+        with m.If(request.arrived & listening):
+            m.d.sync += [listening.eq(0), framer.start.eq(1), outcome.eq(Outcome.DONE)]
+            with m.If(~request.is_served):
+                m.d.sync += outcome.eq(Outcome.UNKNOWN_COMMAND)
+            with m.Elif(~request.fits):
+                m.d.sync += outcome.eq(Outcome.WRONG_LENGTH)
+            with m.Elif(request.is_hello):
+                m.d.sync += [has_session.eq(1), last_was_hello.eq(1)]
+            with m.Elif(~has_session):
+                m.d.sync += outcome.eq(Outcome.NO_SESSION)
+            with m.Elif(~is_repeat):
+                m.d.sync += [framer.start.eq(0), last_was_hello.eq(0)]
+                m.d.sync += [core.i.valid.eq(1), core.o.ready.eq(1)]
+        with m.If(core.i.valid & core.i.ready):
+            m.d.sync += core.i.valid.eq(0)
+        with m.If(core.o.ready):
+            m.d.sync += result.eq(core.o.payload)
+            with m.If(core.o.valid):
+                m.d.sync += [core.o.ready.eq(0), framer.start.eq(1)]
+        with m.If(~listening & framer.idle & ~framer.start & ~core.o.ready):
+            m.d.sync += listening.eq(1)
+
+        done = outcome == Outcome.DONE
+        with m.If(framer.start & done):
+            m.d.sync += last_sequence.eq(request.sequence)
+        command = Mux(done, Mux(last_was_hello, Command.HELLO, Command.EVALUATE), request.command)
+        header = Cat(command[:7], 1, request.sequence, outcome, core.digest)
+        served = sum(1 << command for command in Command)
+        hello = Cat(*(Const(byte, 8) for byte in (VERSION, *self._counts)), Const(served, 16))
+        _recite(m, framer, header, done, last_was_hello, hello, result)
+        return m
+
+
+def _recite(
+    m: Module,
+    framer: Framer,
+    header: Value,
+    done: Value,
+    is_hello: Value,
+    hello: Value,
+    result: Value,
+) -> None:
+    """Feed `framer` the header, then if `done` one of the two payloads."""
+    header_bytes, hello_bytes, result_bytes = map(_bytes, (header, hello, result))
+    index = Signal(range(max(len(header_bytes), len(result_bytes))))
+    in_payload = Signal()
+    header_ends = index == len(header_bytes) - 1
+    payload = Mux(is_hello, hello_bytes[index], result_bytes[index])
+    payload_ends = Mux(is_hello, index == len(hello_bytes) - 1, index == len(result_bytes) - 1)
+    m.d.sync += [
+        framer.byte.eq(Mux(in_payload, payload, header_bytes[index])),
+        framer.last.eq(Mux(in_payload, payload_ends, header_ends & ~done)),
+    ]
+    with m.If(framer.idle):
+        m.d.sync += [index.eq(0), in_payload.eq(0)]
+    with m.Elif(framer.advance & ~in_payload & header_ends):
+        m.d.sync += [index.eq(0), in_payload.eq(1)]
+    with m.Elif(framer.advance):
+        m.d.sync += index.eq(index + 1)
+
+
+def _bytes(value: Value) -> Array:
+    return Array(value[start : start + 8] for start in range(0, len(value), 8))
