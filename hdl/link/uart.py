@@ -1,6 +1,6 @@
 """A UART with 8 data bits, no parity and one stop bit. A bit lasts `divisor` cycles."""
 
-from amaranth import Cat, Module, Signal, Value, signed
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import cdc, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -8,15 +8,15 @@ MIN_DIVISOR = 8  # below it, a bit is not sampled near its middle
 
 
 def _bit_timer(m: Module, divisor: int, running: Value, first: int) -> Value:
-    """Ticks in the `first` cycle of `running`, then every `divisor`. A sign bit is a fast tick."""
-    timer = Signal(signed(divisor.bit_length() + 1), init=first - 2)
-    with m.If(~running):
-        m.d.sync += timer.eq(first - 2)
-    with m.Elif(timer[-1]):
-        m.d.sync += timer.eq(divisor - 2)
-    with m.Else():
-        m.d.sync += timer.eq(timer - 1)
-    return running & timer[-1]
+    """Ticks in cycle `first` of `running`, counted from 1, then every `divisor` cycles."""
+    # Counting up from zero keeps the iCE40's carry chain in one piece.
+    timer = Signal(range(divisor))
+    wraps = Signal()
+    tick = Signal()
+    m.d.sync += [timer.eq(timer + 1), wraps.eq(timer == divisor - 2), tick.eq(timer == first - 2)]
+    with m.If(wraps | ~running):
+        m.d.sync += timer.eq(0)
+    return tick
 
 
 class Receiver(wiring.Component):  # type: ignore[misc]
