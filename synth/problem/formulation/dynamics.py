@@ -17,21 +17,26 @@ _UNREACHED = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class DiscretePlant:
-    """x⁺ = Ax + Bu, sampled every `dt`."""
+    """x⁺ = Ax + Bu + Ew + Fd, sampled every `dt`. w is unknown and d is measured."""
 
     A: Floats
     B: Floats
     dt: float
+    E: Floats | None = None
+    F: Floats | None = None
 
     def in_units(self, state: Floats, input: Floats) -> "DiscretePlant":
         """The same plant for x / state and u / input."""
+        E, F = (None if M is None else M / state[:, None] for M in (self.E, self.F))
         return DiscretePlant(
-            self.A * state / state[:, None], self.B * input / state[:, None], self.dt
+            self.A * state / state[:, None], self.B * input / state[:, None], self.dt, E, F
         )
 
 
 def discretise(plant: Plant) -> DiscretePlant:
-    A, B = np.array(plant.A), np.array(plant.B)
+    A = np.array(plant.A)
+    parts = [np.reshape(part or (), (len(A), -1)) for part in (plant.B, plant.E, plant.F)]
+    B = np.hstack(parts)
     n, m = B.shape
     if plant.discretize == "euler":
         A, B = np.eye(n) + plant.dt * A, plant.dt * B
@@ -47,7 +52,8 @@ def discretise(plant: Plant) -> DiscretePlant:
                 "Shorten it, and give it in the time unit of A.",
                 key="plant.dt",
             )
-    return DiscretePlant(A, B, plant.dt)
+    B, E, F = np.hsplit(B, np.cumsum([part.shape[1] for part in parts[:2]]))
+    return DiscretePlant(A, B.copy(), plant.dt, E if plant.E else None, F if plant.F else None)
 
 
 def natural_units(plant: DiscretePlant, R: Floats) -> tuple[Floats, Floats]:

@@ -8,17 +8,20 @@ from empc.synth.arrays import Floats
 from empc.synth.errors import InputError
 from empc.synth.mpqp.program import MpQP
 from empc.synth.options import Limits
-from empc.synth.problem.formulation.condenser import Condenser, output_limits
-from empc.synth.problem.formulation.dynamics import DiscretePlant, check_stabilisable, discretise
+from empc.synth.problem.formulation.combinations import check_combination
+from empc.synth.problem.formulation.condenser import output_limits
+from empc.synth.problem.formulation.dynamics import DiscretePlant, discretise
+from empc.synth.problem.formulation.layout import lay_out
+from empc.synth.problem.formulation.model import Model, build_model
+from empc.synth.problem.formulation.mpc import Mpc
 from empc.synth.problem.formulation.polyhedron import Polyhedron
-from empc.synth.problem.formulation.prediction import add_constraints, add_cost, predict
+from empc.synth.problem.formulation.prediction import condense
+from empc.synth.problem.formulation.regulator import regulator_of
 from empc.synth.problem.formulation.sizes import check_size
-from empc.synth.problem.formulation.stage import bound_arrays, stage_constraints
+from empc.synth.problem.formulation.stage import StageRows, bound_arrays, stage_constraints
+from empc.synth.problem.formulation.target import steady_target
 from empc.synth.problem.formulation.terminal import design_terminal
-from empc.synth.problem.tables.constraints import Constraints
-from empc.synth.problem.tables.cost import Cost
-from empc.synth.problem.tables.horizon import Horizon
-from empc.synth.problem.tables.plant import Plant
+from empc.synth.problem.parameters import Layout
 from empc.synth.problem.tables.problem import Problem
 from empc.synth.problem.tables.raw import RawMpQP
 
@@ -30,8 +33,11 @@ _WORST_CONDITION = 1e10
 class Formulation:
     """The mpQP and, for MPC, what went into it. All is in the user's units.
 
-    For MPC, θ is the state and z holds the moves in order.
-    `terminal_gain` is K in u = Kx, where the terminal cost or set rests on one.
+    For MPC, `layout` says what θ holds, and z holds the output, the later moves, then any slacks.
+    `plant` is the physical plant, without its delay. `model` adds the controller's memory; its
+    state leads θ, and the terminal cost and gain (K in u = Kx) act on it. So does the terminal
+    set, which for tracking goes on to the references and the measured disturbances.
+    `stage` holds the constraints as the user gave them.
     """
 
     mpqp: MpQP
@@ -39,23 +45,18 @@ class Formulation:
     plant: DiscretePlant | None = None
     terminal_cost: Floats | None = None
     terminal_gain: Floats | None = None
+    layout: Layout | None = None
+    model: Model | None = None
+    stage: tuple[StageRows, ...] = ()
 
 
 def formulate(problem: Problem) -> Formulation:
     """Reduce a problem to an mpQP, or raise InputError."""
-    match problem:
-        case Problem(mpqp=RawMpQP() as raw):
-            return _from_raw(raw, problem.limits)
-        case Problem(
-            plant=Plant() as plant,
-            cost=Cost() as cost,
-            constraints=Constraints() as constraints,
-            horizon=Horizon() as horizon,
-        ):
-            # Overflow is reported from the results, with its remedy.
-            with np.errstate(over="ignore", invalid="ignore"):
-                return _from_mpc(plant, cost, constraints, horizon, problem.limits)
-    raise InputError("the problem lacks a table", "Make it with Problem(...), which checks it.")
+    if problem.mpqp:
+        return _from_raw(problem.mpqp, problem.limits)
+    # Overflow is reported from the results, with its remedy.
+    with np.errstate(over="ignore", invalid="ignore"):
+        return _from_mpc(Mpc.of(problem))
 
 
 def _from_raw(raw: RawMpQP, limits: Limits) -> Formulation:
@@ -92,29 +93,32 @@ def _from_raw(raw: RawMpQP, limits: Limits) -> Formulation:
     )
 
 
-def _from_mpc(
-    table: Plant, cost: Cost, constraints: Constraints, horizon: Horizon, limits: Limits
-) -> Formulation:
-    states, inputs = table.state_names, table.input_names
-    variables = len(inputs) * horizon.moves
-    check_size(limits, "parameters", len(states), "Use a model with fewer states")
+def _from_mpc(mpc: Mpc) -> Formulation:
+    check_combination(mpc)
+    limits = mpc.problem.limits
+    check_size(limits, "parameters", mpc.parameters, _fewer_parameters(mpc))
+    variables = len(mpc.plant.input_names) * mpc.horizon.moves + len(mpc.slacks)
     check_size(limits, "variables", variables, "Shorten horizon.control")
-    stage = stage_constraints(table, constraints, horizon)
+    plant = discretise(mpc.plant)
+    model = build_model(mpc, plant)
+    stage = stage_constraints(model, mpc.constraints, mpc.horizon)
     rows = sum(len(group.rows) * len(group.steps) for group in stage)
     check_size(limits, "constraints", rows, "Shorten horizon.prediction")
+    target = steady_target(mpc, model, stage)
 
-    plant = discretise(table)
-    check_stabilisable(plant, np.array(cost.R), states)
-    terminal = design_terminal(plant, cost, constraints, stage, limits)
+    regulator = regulator_of(mpc, model, stage)
+    terminal = design_terminal(
+        regulator.plant, regulator.cost, regulator.constraints, regulator.stage, limits
+    )
+    terminal = regulator.restore(terminal, needs_gain=mpc.horizon.tail == "lqr")
+    # The prediction obeys `imposed`: a tightened stage, or rows on x₁ alone, are further StageRows.
+    imposed = stage
     if terminal.set is not None:
         rows += len(terminal.set)
         check_size(limits, "constraints", rows, "Shorten horizon.prediction")
 
-    condenser = Condenser(variables, len(states))
-    prediction = predict(plant, horizon, condenser.theta, condenser.z)
-    add_cost(condenser, prediction, cost, terminal.cost)
-    add_constraints(condenser, prediction, stage, terminal.set)
-    mpqp = condenser.finish(*_state_range(constraints, len(states)), states, inputs)
+    layout = lay_out(mpc, model, target)
+    mpqp = condense(mpc, model, layout, target, imposed, terminal)
     finite = all(np.isfinite(matrix).all() for matrix in (mpqp.H, mpqp.F, mpqp.A, mpqp.B))
     if not finite or not _is_well_conditioned(mpqp.H):
         raise InputError(
@@ -122,13 +126,17 @@ def _from_mpc(
             "Shorten the horizon or raise cost.R. Set plant.discretize if A is in continuous time.",
             key="horizon.prediction",
         )
-    return Formulation(mpqp, terminal.set, plant, terminal.cost, terminal.gain)
+    return Formulation(
+        mpqp, terminal.set, plant, terminal.cost, terminal.gain, layout, model, tuple(stage)
+    )
 
 
-def _state_range(constraints: Constraints, size: int) -> tuple[Floats, Floats]:
-    x_min, x_max = bound_arrays(constraints.x_min, constraints.x_max, size)
-    theta_min, theta_max = bound_arrays(constraints.theta_min, constraints.theta_max, size)
-    return np.maximum(x_min, theta_min), np.minimum(x_max, theta_max)
+def _fewer_parameters(mpc: Mpc) -> str:
+    if mpc.preview_values > 2:
+        return 'Set preview.mode to "ramp" or "hold"'
+    if mpc.plant.delay > 1:
+        return "Sample more slowly, so that the delay spans fewer steps"
+    return "Use a model with fewer states"
 
 
 def _is_well_conditioned(H: Floats) -> bool:

@@ -5,48 +5,138 @@ from dataclasses import dataclass
 import numpy as np
 
 from empc.synth.arrays import Floats
+from empc.synth.mpqp.program import MpQP
 from empc.synth.problem.formulation.condenser import Condenser
-from empc.synth.problem.formulation.dynamics import DiscretePlant
+from empc.synth.problem.formulation.model import Model
+from empc.synth.problem.formulation.mpc import Mpc
 from empc.synth.problem.formulation.polyhedron import Polyhedron
 from empc.synth.problem.formulation.stage import StageRows
-from empc.synth.problem.tables.cost import Cost
-from empc.synth.problem.tables.horizon import Horizon
+from empc.synth.problem.formulation.target import Target
+from empc.synth.problem.formulation.terminal import Terminal
+from empc.synth.problem.parameters import Layout, Role
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
-    """Expressions for the states at steps 0 to N and the inputs at steps 0 to N − 1."""
+class _Path:
+    """Expressions at steps 0 to N: the model's state over its input, and r over d.
 
-    x: list[Floats]
-    u: list[Floats]
+    Step N has no input, and no row that is imposed there asks for one.
+    """
 
-
-def predict(plant: DiscretePlant, horizon: Horizon, start: Floats, moves: Floats) -> Prediction:
-    """Run the plant from the expression `start` under the stacked `moves`, holding the last."""
-    u = np.split(moves, horizon.moves)
-    u += [u[-1]] * (horizon.prediction - horizon.moves)
-    x = [start]
-    for move in u:
-        x.append(plant.A @ x[-1] + plant.B @ move)
-    return Prediction(x, u)
+    pairs: list[Floats]
+    signals: list[Floats]
 
 
-def add_cost(condenser: Condenser, path: Prediction, cost: Cost, terminal: Floats) -> None:
-    Q, R = np.array(cost.Q), np.array(cost.R)
-    for x, u in zip(path.x[:-1], path.u, strict=True):
-        condenser.penalise(x, Q)
-        condenser.penalise(u, R)
-    condenser.penalise(path.x[-1], terminal)
+def condense(
+    mpc: Mpc,
+    model: Model,
+    layout: Layout,
+    target: Target,
+    stage: list[StageRows],
+    terminal: Terminal,
+) -> MpQP:
+    n, m = model.plant.B.shape
+    free = m * mpc.horizon.moves
+    condenser = Condenser(free + len(mpc.slacks), len(layout.parameters))
+    moves = np.split(condenser.z[:free], mpc.horizon.moves)
+    slacks = _add_slacks(condenser, mpc, condenser.z[free:])
+    if mpc.has_rates and mpc.horizon.substeps > 1:
+        # The output goes one substep's share of the way from the previous input to the first move.
+        previous = condenser.theta[layout.where(Role.PREVIOUS_INPUT)]
+        output, moves[0] = moves[0], previous + mpc.horizon.substeps * (moves[0] - previous)
+        _require_of_inputs(condenser, model, stage, output)
+    for age in range(mpc.past_inputs):
+        past = condenser.theta[len(model.x) + age * m :][:m]
+        _require_of_inputs(condenser, model, [g for g in stage if g.key == "input"], past)
+
+    signals = _signals(condenser, layout, mpc.horizon.prediction)
+    path = _predict(mpc, model, target, terminal.gain, condenser.theta[:n], moves, signals)
+    errors = [pair - target.steady @ p for pair, p in zip(path.pairs, signals, strict=True)]
+    for error in errors[:-1]:
+        condenser.penalise(error, model.weight)
+    condenser.penalise(errors[-1][:n], terminal.cost)
+
+    _add_stage(condenser, path, stage, slacks.get("state"))
+    if terminal.set is not None:
+        end = np.vstack([path.pairs[-1][:n], signals[-1]])[: terminal.set.A.shape[1]]
+        _require(condenser, terminal.set, end, slacks.get("terminal"))
+    _require(condenser, target.reachable, signals[-1])
+    low, high = np.array([(p.min, p.max) for p in layout.parameters]).T
+    return condenser.finish(
+        low, high, tuple(p.name for p in layout.parameters), mpc.plant.input_names
+    )
 
 
-def add_constraints(
-    condenser: Condenser, path: Prediction, stage: list[StageRows], terminal: Polyhedron | None
+def _add_slacks(condenser: Condenser, mpc: Mpc, variables: Floats) -> dict[str, Floats]:
+    slacks = {key: row[None] for key, row in zip(mpc.slacks, variables, strict=True)}
+    linear = mpc.problem.soft.linear if mpc.problem.soft else 0.0
+    for key, slack in slacks.items():
+        condenser.penalise(slack + linear / 2 * condenser.one, np.array([[mpc.slacks[key]]]))
+        # A square alone never gains from a negative slack, and the row would only add regions.
+        if linear:
+            condenser.require(-slack, np.zeros(1))
+    return slacks
+
+
+def _signals(condenser: Condenser, layout: Layout, steps: int) -> list[Floats]:
+    references, known, slope = (
+        condenser.theta[layout.where(role)] for role in (Role.REFERENCE, Role.MEASURED, Role.SLOPE)
+    )
+    if slope.size:
+        ahead = [known + step * layout.dt * slope for step in range(steps)]
+    else:
+        ahead = np.split(known, layout.preview_steps)
+    return [np.vstack([references, ahead[min(k, len(ahead) - 1)]]) for k in range(steps + 1)]
+
+
+def _predict(
+    mpc: Mpc,
+    model: Model,
+    target: Target,
+    gain: Floats | None,
+    state: Floats,
+    moves: list[Floats],
+    signals: list[Floats],
+) -> _Path:
+    plant, horizon = model.plant, mpc.horizon
+    push = model.G if plant.F is None else np.hstack([model.G, plant.F])
+    planned = [
+        u for u, steps in zip(moves, horizon.move_lengths, strict=True) for _ in range(steps)
+    ]
+    pairs = []
+    for step, signal in enumerate(signals[:-1]):
+        u = planned[min(step, len(planned) - 1)]
+        if step >= len(planned) and horizon.tail == "lqr" and gain is not None:
+            steady_state, steady_input = np.split(target.steady @ signal, [len(state)])
+            u = steady_input + gain @ (state - steady_state)
+        pairs.append(np.vstack([state, u]))
+        state = plant.A @ state + plant.B @ u + push @ signal
+    return _Path([*pairs, np.vstack([state, 0 * moves[0]])], signals)
+
+
+def _add_stage(
+    condenser: Condenser, path: _Path, stage: list[StageRows], slack: Floats | None
 ) -> None:
-    # Step N has no input, and no row that is imposed there asks for one.
-    inputs = [*path.u, np.zeros_like(path.u[0])]
-    for step, pair in enumerate(zip(path.x, inputs, strict=True)):
-        for group in stage:
-            if step in group.steps:
-                condenser.require(group.rows.A @ np.vstack(pair), group.rows.b)
-    if terminal is not None:
-        condenser.require(terminal.A @ path.x[-1], terminal.b)
+    for step, pair in enumerate(path.pairs):
+        for group in (group for group in stage if step in group.steps):
+            if slack is None or not group.on_state:
+                _require(condenser, group.rows, pair)
+                continue
+            # A violation that no move can mend would buy slack for every other row.
+            mendable = np.asarray((group.rows.A @ pair @ condenser.z.T).any(axis=1))
+            _require(condenser, group.rows.rows(mendable), pair, slack)
+
+
+def _require_of_inputs(
+    condenser: Condenser, model: Model, stage: list[StageRows], u: Floats
+) -> None:
+    for group in stage:
+        if group.key in ("u_min, u_max", "input") and 0 in group.steps:
+            _require(condenser, group.rows, model.move.T @ u)
+
+
+def _require(
+    condenser: Condenser, rows: Polyhedron, v: Floats, slack: Floats | None = None
+) -> None:
+    give = 0.0 if slack is None else np.where(rows.b == 0, 1.0, abs(rows.b))[:, None] * slack
+    condenser.require(rows.A @ v - give, rows.b)

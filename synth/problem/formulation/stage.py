@@ -1,24 +1,30 @@
-"""The constraints of one step, all as rows in (x, u)."""
+"""The constraints of one step, all as rows in the model's state and input."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from empc.synth.arrays import Floats
+from empc.synth.problem.formulation.model import Model
 from empc.synth.problem.formulation.polyhedron import Polyhedron
 from empc.synth.problem.tables.constraints import Constraints
 from empc.synth.problem.tables.horizon import Horizon
-from empc.synth.problem.tables.plant import Plant
 from empc.synth.problem.tables.values import Numbers
 
 
 @dataclass(frozen=True, eq=False)
 class StageRows:
-    """Rows in (x, u), the steps at which they are imposed, and the key that they come from."""
+    """Rows in (x, u), the steps at which they are imposed, and the key that they come from.
+
+    x is the model's state. The `soft` table may let rows give way that are `on_state`.
+    """
 
     rows: Polyhedron
-    steps: range
+    steps: Sequence[int]
     key: str
+    on_state: bool = False
 
 
 def bound_arrays(lower: Numbers | None, upper: Numbers | None, size: int) -> tuple[Floats, Floats]:
@@ -26,35 +32,38 @@ def bound_arrays(lower: Numbers | None, upper: Numbers | None, size: int) -> tup
     return np.array(lower or [-np.inf] * size), np.array(upper or [np.inf] * size)
 
 
-def stage_constraints(plant: Plant, given: Constraints, horizon: Horizon) -> list[StageRows]:
-    n, m = len(plant.state_names), len(plant.input_names)
-    x, u = np.split(np.eye(n + m), [n])
+def stage_constraints(model: Model, given: Constraints, horizon: Horizon) -> list[StageRows]:
     sets = {
-        "u_min, u_max": _between(u, given.u_min, given.u_max),
-        "x_min, x_max": _between(x, given.x_min, given.x_max),
+        "u_min, u_max": _between(model.move, given.u_min, given.u_max),
+        "du_min, du_max": _between(model.change, given.du_min, given.du_max),
+        "x_min, x_max": _between(model.x, given.x_min, given.x_max),
+        "y_min, y_max": _between(model.y, given.y_min, given.y_max),
     }
-    if plant.C is not None:
-        y = np.array(plant.C) @ x + (np.array(plant.D) @ u if plant.D else 0)
-        sets["y_min, y_max"] = _between(y, given.y_min, given.y_max)
     for key, table, v in (
-        ("state", given.state, x),
-        ("input", given.input, u),
-        ("mixed", given.mixed, np.eye(n + m)),
+        ("state", given.state, model.x),
+        ("input", given.input, model.move),
+        ("mixed", given.mixed, np.vstack([model.x, model.applied])),
     ):
         if table is not None:
             sets[key] = Polyhedron(np.array(table.A) @ v, np.array(table.b))
 
+    # A held move needs its rows only once.
+    *starts, end = accumulate(horizon.move_lengths, initial=0)
+    new_moves = [*starts, *(range(end, horizon.prediction) if horizon.tail == "lqr" else ())]
     groups = []
     for key, rows in sets.items():
-        has_x, has_u = (np.asarray(part.any(axis=1)) for part in np.hsplit(rows.A, [n]))
-        # At step 0 the state's bounds are the range of θ. A held move needs its rows only once.
+        on_state = np.asarray((rows.A @ model.x.T).any(axis=1))
+        on_move = np.asarray((rows.A @ model.move.T).any(axis=1))
+        on_past = ~on_state & ~on_move & rows.A.any(axis=1)
+        # At step 0 the state's bounds are the range of θ.
         first = 1 if key == "x_min, x_max" else 0
-        for which, steps in (
-            (~has_x, range(horizon.moves)),
-            (has_x & has_u, range(horizon.prediction)),
-            (has_x & ~has_u, range(first, horizon.prediction + 1)),
+        for which, steps, of_state in (
+            (~on_state & ~on_past, new_moves, False),
+            (on_state & on_move, range(horizon.prediction), True),
+            (on_state & ~on_move, range(first, horizon.prediction + 1), True),
+            (on_past, range(horizon.prediction + 1), False),
         ):
-            groups.append(StageRows(rows.rows(which), steps, key))
+            groups.append(StageRows(rows.rows(which), steps, key, of_state))
     return groups
 
 

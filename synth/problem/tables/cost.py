@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, Self, get_args
 
+import numpy as np
 from pydantic import field_validator, model_validator
 
 from empc.synth.problem.tables.checks import check_shape, check_weight
@@ -13,12 +14,16 @@ TerminalCost = Literal["auto", "lqr", "none"]
 
 
 class Cost(Table):
-    """The sum of x'Qx + u'Ru over steps 0 to N − 1, plus x'Px at step N; `terminal` gives P."""
+    """The sum of x'Qx + u'Ru over steps 0 to N − 1, plus x'Px at step N; `terminal` gives P.
+
+    `R_du` weights the input's change in one step.
+    """
 
     key = "cost"
 
     Q: Weight
     R: Weight
+    R_du: Weight | None = None
     terminal: TerminalCost | Rows = "auto"
 
     @field_validator("terminal", mode="before")
@@ -31,7 +36,11 @@ class Cost(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_weight("cost.Q", self.Q, definite=False)
-        check_weight("cost.R", self.R, definite=True)
+        check_weight("cost.R", self.R, definite=not self.R_du)
+        if self.R_du:
+            check_shape("cost.R_du", self.R_du, (len(self.R), len(self.R)), "input", "input")
+            check_weight("cost.R_du", self.R_du, definite=False)
+            check_weight("cost.R", as_weight(np.add(self.R, self.R_du)), definite=True)
         if not isinstance(self.terminal, str):
             check_weight("cost.terminal", self.terminal, definite=False)
         return self

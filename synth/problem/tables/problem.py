@@ -8,18 +8,26 @@ from empc.synth.errors import InputError
 from empc.synth.options import Limits, Precision
 from empc.synth.problem.tables.constraints import Constraints
 from empc.synth.problem.tables.cost import Cost
+from empc.synth.problem.tables.disturbance import Disturbance
 from empc.synth.problem.tables.horizon import Horizon
 from empc.synth.problem.tables.plant import Plant
+from empc.synth.problem.tables.preview import Preview
 from empc.synth.problem.tables.raw import RawMpQP
+from empc.synth.problem.tables.scenario import Scenario
+from empc.synth.problem.tables.soft import Soft
 from empc.synth.problem.tables.table import Table
+from empc.synth.problem.tables.tracking import Tracking
 from empc.synth.problem.tables.values import Count, Name
+from empc.synth.problem.tables.vehicle import Vehicle
+from empc.synth.problem.vehicles import vehicle_plant
 
 FORMAT = 1
 _REQUIRED_TABLES = ("plant", "cost", "constraints", "horizon")
+_OPTIONAL_TABLES = ("vehicle", "disturbance", "tracking", "preview", "soft", "scenario")
 
 
 class Problem(Table):
-    """An MPC problem (`plant`, `cost`, `constraints`, `horizon`), or else a raw `mpqp`.
+    """An MPC problem (`plant` or `vehicle`, `cost`, `constraints`, `horizon`), or a raw `mpqp`.
 
     A table is its class or a dict, and a matrix is nested lists or an array. Bad input raises
     InputError. `model_dump_json` and `model_validate_json` store and restore a problem exactly.
@@ -28,12 +36,35 @@ class Problem(Table):
     format: Count = FORMAT
     name: Name = "controller"
     plant: Plant | None = None
+    vehicle: Vehicle | None = None
     cost: Cost | None = None
     constraints: Constraints | None = None
     horizon: Horizon | None = None
+    disturbance: Disturbance | None = None
+    tracking: Tracking | None = None
+    preview: Preview | None = None
+    soft: Soft | None = None
+    scenario: Scenario | None = None
     mpqp: RawMpQP | None = None
     precision: Precision = Precision.model_validate({})
     limits: Limits = Limits.model_validate({})
+
+    @property
+    def model(self) -> Plant | None:
+        """The `plant` table, or the one that `vehicle` stands for."""
+        return vehicle_plant(self.vehicle) if self.vehicle else self.plant
+
+    def at(self, *, speed: float | None = None, curvature: float | None = None) -> Self:
+        """This problem with its vehicle at another operating point. All else stays."""
+        if self.vehicle is None:
+            raise InputError(
+                "is missing, so the problem has no speed or curvature to change",
+                "State the plant as a vehicle table.",
+                key="vehicle",
+            )
+        point = {"speed": speed, "curvature": curvature}
+        changes = {key: value for key, value in point.items() if value is not None}
+        return self.model_validate(dict(self) | {"vehicle": dict(self.vehicle) | changes})
 
     @model_validator(mode="before")
     @classmethod
@@ -50,17 +81,39 @@ class Problem(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for table in _REQUIRED_TABLES:
-            given = getattr(self, table) is not None
-            if given and self.mpqp:
+        for table in _REQUIRED_TABLES + _OPTIONAL_TABLES:
+            if self.mpqp and getattr(self, table):
                 raise InputError("cannot stand beside mpqp", "Remove one of the two.", key=table)
-            if not given and not self.mpqp:
+        if self.plant and self.vehicle:
+            raise InputError("cannot stand beside plant", "Remove one of the two.", key="vehicle")
+        plant = self.model
+        for table in () if self.mpqp else _REQUIRED_TABLES:
+            if not (plant if table == "plant" else getattr(self, table)):
                 raise InputError(
                     "is missing",
-                    f"Give the tables {', '.join(_REQUIRED_TABLES)}, or else mpqp alone.",
+                    "Give the tables plant (or vehicle), cost, constraints and horizon, "
+                    "or else mpqp alone.",
                     key=table,
                 )
-        if self.plant and self.cost and self.constraints:
-            self.cost.check_against(self.plant)
-            self.constraints.check_against(self.plant)
+        if plant:
+            self._check_against(plant)
         return self
+
+    def _check_against(self, plant: Plant) -> None:
+        for table in (self.cost, self.constraints, self.disturbance, self.tracking, self.preview):
+            if table:
+                table.check_against(plant)
+        if plant.F and not self.preview:
+            raise InputError(
+                f"is missing, but {plant.measured_names[0]} is measured",
+                "Add it, with the range d_min to d_max.",
+                key="preview",
+            )
+        if self.scenario:
+            self.scenario.check_sizes(
+                states=plant.state_names,
+                inputs=plant.input_names,
+                references=self.tracking.outputs if self.tracking else (),
+                measured=plant.measured_names,
+                disturbances=plant.disturbance_names,
+            )

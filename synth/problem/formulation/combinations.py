@@ -1,0 +1,66 @@
+"""Features that cannot be used together, each with its reason."""
+
+from empc.synth.errors import InputError
+from empc.synth.problem.formulation.mpc import Mpc
+
+
+def check_combination(mpc: Mpc) -> None:
+    _check_horizon(mpc)
+    _check_robust(mpc)
+    terminal = mpc.constraints.terminal
+    if "terminal" in mpc.slacks and terminal == "none":
+        raise InputError(
+            "there is no terminal set to soften",
+            "Choose one with constraints.terminal, or remove this weight.",
+            key="soft.terminal",
+        )
+    if mpc.tracked and terminal == "low-complexity":
+        raise InputError(
+            "this set lies around zero and does not move with the references",
+            'Write "lqr" or "none".',
+            key="constraints.terminal",
+        )
+    if mpc.integrated and terminal == "control-invariant":
+        raise InputError(
+            "this set cannot be found with integral action",
+            'Write "lqr" or "none".',
+            key="constraints.terminal",
+        )
+
+
+def _check_horizon(mpc: Mpc) -> None:
+    steps, delay, preview = mpc.horizon.prediction, mpc.plant.delay, mpc.problem.preview
+    if steps <= delay:
+        raise InputError(
+            f"no move reaches the plant within {steps} steps, because the delay is {delay}",
+            f"Predict at least {delay + 1}.",
+            key="horizon.prediction",
+        )
+    if steps == 1 and preview and preview.mode == "ramp":
+        raise InputError(
+            "a slope has no effect on a prediction of one step", 'Write "hold".', key="preview.mode"
+        )
+    if mpc.horizon.substeps > 1 and (delay or mpc.integrated):
+        raise InputError(
+            f"cannot be used with {'a delay' if delay else 'integral action'}, "
+            "whose memory advances once per step",
+            "Remove it, and shorten dt instead.",
+            key="horizon.substeps",
+        )
+
+
+def _check_robust(mpc: Mpc) -> None:
+    if not (mpc.problem.disturbance and mpc.problem.disturbance.robust):
+        return
+    for used, feature in (
+        (mpc.slacks, "soft constraints, which may be broken"),
+        (mpc.plant.measured_names, "a preview, which may change from one step to the next"),
+        (mpc.tracked, "references, which may jump"),
+        (mpc.horizon.substeps > 1, "substeps, which the model does not predict"),
+    ):
+        if used:
+            raise InputError(
+                f"no bound can be guaranteed with {feature}",
+                "Set it to false.",
+                key="disturbance.robust",
+            )

@@ -1,0 +1,122 @@
+"""The steady state that tracking aims for, and the references for which there is one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from empc.synth.arrays import Floats
+from empc.synth.errors import InputError
+from empc.synth.problem.formulation.dynamics import natural_units
+from empc.synth.problem.formulation.model import Model
+from empc.synth.problem.formulation.mpc import Mpc
+from empc.synth.problem.formulation.polyhedron import Polyhedron
+from empc.synth.problem.formulation.stage import StageRows, bound_arrays
+from empc.synth.problem.tables.tracking import Tracking
+
+# Beside the terms that make it up, a number this small is rounding noise.
+_NOISE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """For references r and measured disturbances d, the model rests at (ξ, u) = `steady`·(r, d).
+
+    That keeps every constraint if (r, d) is in `reachable`. Without tracking the target is zero.
+    """
+
+    steady: Floats
+    reachable: Polyhedron
+    r_min: Floats
+    r_max: Floats
+
+
+def steady_target(mpc: Mpc, model: Model, stage: list[StageRows]) -> Target:
+    tracking, preview = mpc.problem.tracking, mpc.problem.preview
+    width = len(mpc.tracked) + len(mpc.plant.measured_names)
+    if tracking is None:
+        none = np.zeros(0)
+        anywhere = Polyhedron(np.zeros((0, width)), none)
+        return Target(np.zeros((len(model.weight), width)), anywhere, none, none)
+
+    steady = _steady_state(model, tracking.outputs + mpc.plant.measured_names)
+    rows = np.vstack([group.rows.A for group in stage])
+    A, b = rows @ steady, np.concatenate([group.rows.b for group in stage])
+    A[abs(A) <= _NOISE * (abs(rows) @ abs(steady))] = 0
+    matters = A.any(axis=1) | (b < 0)
+    reachable = within_range = Polyhedron(A[matters], b[matters])
+    if preview:
+        d = np.eye(width)[len(mpc.tracked) :]
+        ends = np.concatenate([preview.d_max, np.negative(preview.d_min)])
+        within_range &= Polyhedron(np.vstack([d, -d]), ends)
+    return Target(steady, reachable, *_reference_range(tracking, within_range))
+
+
+def _steady_state(model: Model, names: tuple[str, ...]) -> Floats:
+    """Where several steady states hold the references, the cheapest."""
+    plant, references = model.plant, len(model.tracked)
+    n, m = plant.B.shape
+    unit = np.concatenate(natural_units(plant, model.weight[n:, n:]))
+    F = np.zeros((n, 0)) if plant.F is None else plant.F
+    left = np.vstack([np.hstack([plant.A - np.eye(n), plant.B]), model.tracked]) * unit
+    right = np.vstack([-np.hstack([model.G, F]), np.eye(references, len(names))])
+    sizes = abs(left).max(axis=1, keepdims=True)
+    sizes[sizes == 0] = 1
+    left, right = left / sizes, right / sizes
+
+    steady = np.linalg.lstsq(left, right, rcond=_NOISE)[0]
+    missed = abs(left @ steady - right).max(axis=0) > 1e-7 * abs(right).max(axis=0)
+    if missed.any():
+        column = int(missed.argmax())
+        raise InputError(
+            f"the plant has no steady state that holds {names[column]} at a given reference"
+            if column < references
+            else f"the plant has no steady state that holds the references against {names[column]}",
+            f"Track at most {m} output{'s' * (m > 1)}, and only what a constant input can hold "
+            "away from zero.",
+            key="tracking.outputs",
+        )
+    free, weight = null_space(left, rcond=_NOISE), model.weight * np.outer(unit, unit)
+    cheapest = np.linalg.pinv(free.T @ weight @ free, rcond=_NOISE) @ free.T @ weight
+    steady -= free @ cheapest @ steady
+    steady[abs(steady) <= _NOISE * abs(steady).max(axis=0)] = 0
+    return np.asarray(steady * unit[:, None], float)
+
+
+def _reference_range(tracking: Tracking, reachable: Polyhedron) -> tuple[Floats, Floats]:
+    if reachable.is_empty():
+        raise InputError(
+            "no reference can be reached: every steady state breaks a constraint",
+            "Widen the bounds on the inputs and states.",
+            key="tracking",
+        )
+    unit = reachable.units()
+    scaled, axes = reachable.in_units(unit), np.eye(len(unit))
+    ends = np.array(bound_arrays(tracking.r_min, tracking.r_max, len(tracking.outputs)))
+    for index, name in enumerate(tracking.outputs):
+        low, high = (sign * scaled.support(sign * axes[index]) * unit[index] for sign in (-1, 1))
+        for side, (key, reach) in enumerate((("tracking.r_min", low), ("tracking.r_max", high))):
+            end = ends[side, index]
+            if np.isinf(end) and np.isinf(reach):
+                raise InputError(
+                    f"no constraint limits the reference of {name}, so it has no range",
+                    "Give one.",
+                    key=key,
+                )
+            margin = 1e-7 * unit[index]
+            if np.isinf(end):
+                ends[side, index] = reach
+            elif not low - margin <= end <= high + margin:
+                raise InputError(
+                    f"the reference {end:g} cannot be reached: within the constraints, {name} "
+                    f"can rest only between {low + 0:.6g} and {high + 0:.6g}",
+                    "Narrow the range, or widen the constraints.",
+                    key=key,
+                )
+        if not ends[0, index] < ends[1, index]:
+            raise InputError(
+                f"only one reference of {name} can be reached, {ends[0, index] + 0:g}",
+                "Widen its range or the constraints.",
+                key="tracking",
+            )
+    return ends[0], ends[1]
