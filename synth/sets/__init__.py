@@ -5,12 +5,16 @@ from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.checks import invariance_gap
 from empc.synth.sets.invariant.failures import EmptySetError, IterationLimitError
 from empc.synth.sets.invariant.maximal import maximal_invariant_set
+from empc.synth.sets.low_complexity.direct import low_complexity_set
+from empc.synth.sets.low_complexity.shape import LowComplexitySet
 
 __all__ = [
     "EmptySetError",
     "IterationLimitError",
+    "LowComplexitySet",
     "Polytope",
     "Zonotope",
     "invariance_gap",
+    "low_complexity_set",
     "maximal_invariant_set",
 ]
