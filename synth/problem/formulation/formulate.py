@@ -1,6 +1,6 @@
 """The steps from a problem to its mpQP."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,16 +14,17 @@ from empc.synth.problem.formulation.dynamics import DiscretePlant, discretise
 from empc.synth.problem.formulation.layout import lay_out
 from empc.synth.problem.formulation.model import Model, build_model
 from empc.synth.problem.formulation.mpc import Mpc
-from empc.synth.problem.formulation.polyhedron import Polyhedron
 from empc.synth.problem.formulation.prediction import condense
 from empc.synth.problem.formulation.regulator import regulator_of
 from empc.synth.problem.formulation.sizes import check_size
 from empc.synth.problem.formulation.stage import StageRows, bound_arrays, stage_constraints
 from empc.synth.problem.formulation.target import steady_target
 from empc.synth.problem.formulation.terminal import design_terminal
+from empc.synth.problem.formulation.tracking_set import tracking_set
 from empc.synth.problem.parameters import Layout
 from empc.synth.problem.tables.problem import Problem
 from empc.synth.problem.tables.raw import RawMpQP
+from empc.synth.sets import Polytope
 
 # Rounding H moves the optimum by about its condition number times 1e-16: here by a millionth.
 _WORST_CONDITION = 1e10
@@ -41,7 +42,7 @@ class Formulation:
     """
 
     mpqp: MpQP
-    terminal_set: Polyhedron | None = None
+    terminal_set: Polytope | None = None
     plant: DiscretePlant | None = None
     terminal_cost: Floats | None = None
     terminal_gain: Floats | None = None
@@ -110,7 +111,9 @@ def _from_mpc(mpc: Mpc) -> Formulation:
     terminal = design_terminal(
         regulator.plant, regulator.cost, regulator.constraints, regulator.stage, limits
     )
-    terminal = regulator.restore(terminal, needs_gain=mpc.horizon.tail == "lqr")
+    terminal = regulator.restore(terminal, needs_gain=mpc.follows_gain)
+    if target and mpc.constraints.terminal == "lqr" and terminal.gain is not None:
+        terminal = replace(terminal, set=tracking_set(mpc, model, stage, target, terminal.gain))
     # The prediction obeys `imposed`: a tightened stage, or rows on x₁ alone, are further StageRows.
     imposed = stage
     if terminal.set is not None:

@@ -13,12 +13,8 @@ from empc.synth.problem.parameters import Layout, Parameter, Role
 from empc.synth.problem.tables.checks import check_distinct
 
 
-def lay_out(mpc: Mpc, model: Model, target: Target) -> Layout:
-    references = (
-        Parameter(f"{name}_reference", Role.REFERENCE, i, 0, target.r_min[i], target.r_max[i])
-        for i, name in enumerate(mpc.tracked)
-    )
-    parameters = (*_states(mpc), *_memory(mpc, model), *references, *_preview(mpc))
+def lay_out(mpc: Mpc, model: Model, target: Target | None) -> Layout:
+    parameters = (*_states(mpc), *_memory(mpc, model), *_references(mpc, target), *_preview(mpc))
     check_distinct("plant.states", [p.name for p in parameters] + list(mpc.plant.input_names))
     looks_ahead = mpc.preview_values > 1
     return Layout(
@@ -66,6 +62,14 @@ def _memory(mpc: Mpc, model: Model) -> Iterator[Parameter]:
             zip(tracking.integral_min, tracking.integral_max, strict=True)
         ):
             yield Parameter(next(names), Role.INTEGRAL, index, 0, *ends)
+
+
+def _references(mpc: Mpc, target: Target | None) -> Iterator[Parameter]:
+    if target is None:
+        return
+    for index, name in enumerate(mpc.tracked):
+        ends = target.low[index], target.high[index]
+        yield Parameter(f"{name}_reference", Role.REFERENCE, index, 0, *ends)
 
 
 def _preview(mpc: Mpc) -> Iterator[Parameter]:

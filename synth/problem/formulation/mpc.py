@@ -31,6 +31,11 @@ class Mpc:
         return self.constraints.limits_rates or self.cost.R_du is not None
 
     @property
+    def follows_gain(self) -> bool:
+        """Whether a linear feedback takes over after the last move or at the end."""
+        return "lqr" in (self.horizon.tail, self.constraints.terminal)
+
+    @property
     def past_inputs(self) -> int:
         """The number of samples for which the controller remembers its outputs."""
         return max(self.plant.delay, int(self.has_rates))

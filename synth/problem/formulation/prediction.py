@@ -9,11 +9,11 @@ from empc.synth.mpqp.program import MpQP
 from empc.synth.problem.formulation.condenser import Condenser
 from empc.synth.problem.formulation.model import Model
 from empc.synth.problem.formulation.mpc import Mpc
-from empc.synth.problem.formulation.polyhedron import Polyhedron
 from empc.synth.problem.formulation.stage import StageRows
 from empc.synth.problem.formulation.target import Target
 from empc.synth.problem.formulation.terminal import Terminal
 from empc.synth.problem.parameters import Layout, Role
+from empc.synth.sets import Polytope
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ def condense(
     mpc: Mpc,
     model: Model,
     layout: Layout,
-    target: Target,
+    target: Target | None,
     stage: list[StageRows],
     terminal: Terminal,
 ) -> MpQP:
@@ -50,8 +50,9 @@ def condense(
         _require_of_inputs(condenser, model, [g for g in stage if g.key == "input"], past)
 
     signals = _signals(condenser, layout, mpc.horizon.prediction)
-    path = _predict(mpc, model, target, terminal.gain, condenser.theta[:n], moves, signals)
-    errors = [pair - target.steady @ p for pair, p in zip(path.pairs, signals, strict=True)]
+    steady = target.steady if target else np.zeros((n + m, len(signals[0])))
+    path = _predict(mpc, model, steady, terminal.gain, condenser.theta[:n], moves, signals)
+    errors = [pair - steady @ p for pair, p in zip(path.pairs, signals, strict=True)]
     for error in errors[:-1]:
         condenser.penalise(error, model.weight)
     condenser.penalise(errors[-1][:n], terminal.cost)
@@ -60,7 +61,8 @@ def condense(
     if terminal.set is not None:
         end = np.vstack([path.pairs[-1][:n], signals[-1]])[: terminal.set.A.shape[1]]
         _require(condenser, terminal.set, end, slacks.get("terminal"))
-    _require(condenser, target.reachable, signals[-1])
+    if target:
+        _require(condenser, target.reachable, signals[-1])
     low, high = np.array([(p.min, p.max) for p in layout.parameters]).T
     return condenser.finish(
         low, high, tuple(p.name for p in layout.parameters), mpc.plant.input_names
@@ -92,7 +94,7 @@ def _signals(condenser: Condenser, layout: Layout, steps: int) -> list[Floats]:
 def _predict(
     mpc: Mpc,
     model: Model,
-    target: Target,
+    steady: Floats,
     gain: Floats | None,
     state: Floats,
     moves: list[Floats],
@@ -107,7 +109,7 @@ def _predict(
     for step, signal in enumerate(signals[:-1]):
         u = planned[min(step, len(planned) - 1)]
         if step >= len(planned) and horizon.tail == "lqr" and gain is not None:
-            steady_state, steady_input = np.split(target.steady @ signal, [len(state)])
+            steady_state, steady_input = np.split(steady @ signal, [len(state)])
             u = steady_input + gain @ (state - steady_state)
         pairs.append(np.vstack([state, u]))
         state = plant.A @ state + plant.B @ u + push @ signal
@@ -135,8 +137,6 @@ def _require_of_inputs(
             _require(condenser, group.rows, model.move.T @ u)
 
 
-def _require(
-    condenser: Condenser, rows: Polyhedron, v: Floats, slack: Floats | None = None
-) -> None:
+def _require(condenser: Condenser, rows: Polytope, v: Floats, slack: Floats | None = None) -> None:
     give = 0.0 if slack is None else np.where(rows.b == 0, 1.0, abs(rows.b))[:, None] * slack
     condenser.require(rows.A @ v - give, rows.b)

@@ -13,7 +13,6 @@ from empc.synth.problem.formulation.dynamics import DiscretePlant, check_stabili
 from empc.synth.problem.formulation.lqr import lqr
 from empc.synth.problem.formulation.model import Model
 from empc.synth.problem.formulation.mpc import Mpc
-from empc.synth.problem.formulation.polyhedron import Polyhedron
 from empc.synth.problem.formulation.stage import StageRows
 from empc.synth.problem.formulation.terminal import Terminal
 from empc.synth.problem.tables.constraints import Constraints, Inequalities
@@ -54,10 +53,12 @@ def regulator_of(mpc: Mpc, model: Model, stage: list[StageRows]) -> Regulator:
     if isinstance(end, Inequalities):
         end = Inequalities.model_validate({"A": np.array(end.A) @ x, "b": end.b})
     cost = {"Q": as_weight(Q), "R": as_weight(R), "R_du": None, "terminal": P}
+    if mpc.tracked and end == "lqr":
+        end = "none"  # That set moves with the references, which a regulator does not have.
     return Regulator(
         plant,
         mpc.cost.model_copy(update=cost),
         mpc.constraints.model_copy(update={"terminal": end}),
-        [replace(group, rows=Polyhedron(group.rows.A @ from_v, group.rows.b)) for group in stage],
+        [replace(group, rows=group.rows.preimage(from_v)) for group in stage],
         L,
     )

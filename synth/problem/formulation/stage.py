@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import accumulate
+from operator import and_
 
 import numpy as np
 
 from empc.synth.arrays import Floats
 from empc.synth.problem.formulation.model import Model
-from empc.synth.problem.formulation.polyhedron import Polyhedron
 from empc.synth.problem.tables.constraints import Constraints
 from empc.synth.problem.tables.horizon import Horizon
 from empc.synth.problem.tables.values import Numbers
+from empc.synth.sets import Polytope
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class StageRows:
     x is the model's state. The `soft` table may let rows give way that are `on_state`.
     """
 
-    rows: Polyhedron
+    rows: Polytope
     steps: Sequence[int]
     key: str
     on_state: bool = False
@@ -45,7 +47,7 @@ def stage_constraints(model: Model, given: Constraints, horizon: Horizon) -> lis
         ("mixed", given.mixed, np.vstack([model.x, model.applied])),
     ):
         if table is not None:
-            sets[key] = Polyhedron(np.array(table.A) @ v, np.array(table.b))
+            sets[key] = Polytope(np.array(table.A) @ v, np.array(table.b))
 
     # A held move needs its rows only once.
     *starts, end = accumulate(horizon.move_lengths, initial=0)
@@ -67,7 +69,10 @@ def stage_constraints(model: Model, given: Constraints, horizon: Horizon) -> lis
     return groups
 
 
-def _between(v: Floats, lower: Numbers | None, upper: Numbers | None) -> Polyhedron:
+def all_rows(stage: list[StageRows]) -> Polytope:
+    return reduce(and_, (group.rows for group in stage))
+
+
+def _between(v: Floats, lower: Numbers | None, upper: Numbers | None) -> Polytope:
     low, high = bound_arrays(lower, upper, len(v))
-    both = Polyhedron(np.vstack([v, -v]), np.concatenate([high, -low]))
-    return both.rows(np.isfinite(both.b))
+    return Polytope(np.vstack([v, -v]), np.concatenate([high, -low]))

@@ -10,9 +10,9 @@ from empc.synth.errors import InputError
 from empc.synth.problem.formulation.dynamics import natural_units
 from empc.synth.problem.formulation.model import Model
 from empc.synth.problem.formulation.mpc import Mpc
-from empc.synth.problem.formulation.polyhedron import Polyhedron
-from empc.synth.problem.formulation.stage import StageRows, bound_arrays
+from empc.synth.problem.formulation.stage import StageRows, all_rows, bound_arrays
 from empc.synth.problem.tables.tracking import Tracking
+from empc.synth.sets import Polytope
 
 # Beside the terms that make it up, a number this small is rounding noise.
 _NOISE = 1e-10
@@ -22,34 +22,35 @@ _NOISE = 1e-10
 class Target:
     """For references r and measured disturbances d, the model rests at (ξ, u) = `steady`·(r, d).
 
-    That keeps every constraint if (r, d) is in `reachable`. Without tracking the target is zero.
+    That keeps every constraint if (r, d) is in `reachable`. The controller covers `low` to `high`.
     """
 
     steady: Floats
-    reachable: Polyhedron
-    r_min: Floats
-    r_max: Floats
+    reachable: Polytope
+    low: Floats
+    high: Floats
+
+    @property
+    def ranges(self) -> Polytope:
+        return Polytope.box(self.low, self.high)
 
 
-def steady_target(mpc: Mpc, model: Model, stage: list[StageRows]) -> Target:
+def steady_target(mpc: Mpc, model: Model, stage: list[StageRows]) -> Target | None:
+    """None without tracking, where the cost is counted from zero."""
     tracking, preview = mpc.problem.tracking, mpc.problem.preview
-    width = len(mpc.tracked) + len(mpc.plant.measured_names)
     if tracking is None:
-        none = np.zeros(0)
-        anywhere = Polyhedron(np.zeros((0, width)), none)
-        return Target(np.zeros((len(model.weight), width)), anywhere, none, none)
-
+        return None
     steady = _steady_state(model, tracking.outputs + mpc.plant.measured_names)
-    rows = np.vstack([group.rows.A for group in stage])
-    A, b = rows @ steady, np.concatenate([group.rows.b for group in stage])
-    A[abs(A) <= _NOISE * (abs(rows) @ abs(steady))] = 0
-    matters = A.any(axis=1) | (b < 0)
-    reachable = within_range = Polyhedron(A[matters], b[matters])
-    if preview:
-        d = np.eye(width)[len(mpc.tracked) :]
-        ends = np.concatenate([preview.d_max, np.negative(preview.d_min)])
-        within_range &= Polyhedron(np.vstack([d, -d]), ends)
-    return Target(steady, reachable, *_reference_range(tracking, within_range))
+    rows = all_rows(stage)
+    A = rows.A @ steady
+    A[abs(A) <= _NOISE * (abs(rows.A) @ abs(steady))] = 0
+    reachable = Polytope(A, rows.b).rows(A.any(axis=1) | (rows.b < 0))
+    free = (np.inf,) * len(tracking.outputs)
+    low = np.append(np.negative(free), preview.d_min if preview else ())
+    high = np.append(free, preview.d_max if preview else ())
+    ends = _reference_range(tracking, reachable & Polytope.box(low, high))
+    low[: len(free)], high[: len(free)] = ends
+    return Target(steady, reachable, low, high)
 
 
 def _steady_state(model: Model, names: tuple[str, ...]) -> Floats:
@@ -83,18 +84,17 @@ def _steady_state(model: Model, names: tuple[str, ...]) -> Floats:
     return np.asarray(steady * unit[:, None], float)
 
 
-def _reference_range(tracking: Tracking, reachable: Polyhedron) -> tuple[Floats, Floats]:
+def _reference_range(tracking: Tracking, reachable: Polytope) -> tuple[Floats, Floats]:
     if reachable.is_empty():
         raise InputError(
             "no reference can be reached: every steady state breaks a constraint",
             "Widen the bounds on the inputs and states.",
             key="tracking",
         )
-    unit = reachable.units()
-    scaled, axes = reachable.in_units(unit), np.eye(len(unit))
+    lowest, highest = reachable.bounds()
     ends = np.array(bound_arrays(tracking.r_min, tracking.r_max, len(tracking.outputs)))
     for index, name in enumerate(tracking.outputs):
-        low, high = (sign * scaled.support(sign * axes[index]) * unit[index] for sign in (-1, 1))
+        low, high = lowest[index], highest[index]
         for side, (key, reach) in enumerate((("tracking.r_min", low), ("tracking.r_max", high))):
             end = ends[side, index]
             if np.isinf(end) and np.isinf(reach):
@@ -103,10 +103,9 @@ def _reference_range(tracking: Tracking, reachable: Polyhedron) -> tuple[Floats,
                     "Give one.",
                     key=key,
                 )
-            margin = 1e-7 * unit[index]
             if np.isinf(end):
                 ends[side, index] = reach
-            elif not low - margin <= end <= high + margin:
+            elif not low - 1e-7 * abs(low) <= end <= high + 1e-7 * abs(high):
                 raise InputError(
                     f"the reference {end:g} cannot be reached: within the constraints, {name} "
                     f"can rest only between {low + 0:.6g} and {high + 0:.6g}",
