@@ -16,9 +16,10 @@ FAULTS = {
     1: "gave no result within its stated latency",
     2: "gave a result that no sample asked for",
     3: "changed or withdrew a result before it was taken",
-    4: "was not ready although it held no sample",
-    5: "was ready for a sample while it held another",
+    4: "was not ready although it had room",
+    5: "was ready for a sample while it was full",
     6: "drove undefined bits",
+    7: "gave a result before its constant latency",
 }
 
 

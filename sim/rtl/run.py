@@ -12,7 +12,8 @@ from typing import Literal
 
 import numpy as np
 
-from empc.hdl.export import latency_cycles, module_name, verilog_path
+from empc.hdl.architecture import DEFAULT, Architecture, core_timing
+from empc.hdl.export import module_name, verilog_path
 from empc.sim.rtl.simulators import REBUILD, cocotb_environment, compile_icarus, compile_verilator
 from empc.sim.rtl.vectors import read_results, stress_schedule, write_stimulus
 from empc.synth.arrays import Ints
@@ -38,12 +39,14 @@ def run_rtl(
     gateware_folder: Path,
     lanes: Ints,
     *,
+    architecture: Architecture = DEFAULT,
     simulator: Literal["verilator", "icarus"] = "verilator",
     stress: bool = False,
     progress: Progress = silent,
 ) -> RtlRun:
     """Send `lanes` (samples, parameters) through the Verilog file in `gateware_folder`.
 
+    `architecture` is the one that the file was written with.
     The stream rules and the stated latency are checked on every cycle; a breach is a CheckError.
     `stress` adds gaps between samples, back-pressure and resets, the same ones on every run.
     Comparing the results with the model is left to the caller.
@@ -53,12 +56,16 @@ def run_rtl(
         raise InputError(f"there is no simulator {simulator!r}", "Choose verilator or icarus")
     _check_lanes(lanes, len(controller.parameters))
     environment = cocotb_environment("bench") | {"EMPC_DIGEST": str(controller.digest)}
-    latency, source = latency_cycles(controller), verilog_path(controller, gateware_folder)
+    timing = core_timing(controller, architecture)
+    latency, source = timing.latency, verilog_path(controller, gateware_folder)
     defines = [
         f"-DCORE={module_name(controller)}",
         f"-DINPUT_BITS={LANE_BITS * len(controller.parameters)}",
         f"-DOUTPUT_BITS={LANE_BITS * len(controller.outputs)}",
         f"-DLATENCY={latency}",
+        f"-DCONSTANT={timing.is_constant:d}",
+        f"-DCAPACITY={timing.capacity}",
+        f"-DREADY_EVERY={timing.interval if timing.capacity > 1 else 1}",
     ]
     calm = lanes, np.zeros((len(lanes), 3), np.int64)
 

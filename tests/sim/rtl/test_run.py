@@ -86,7 +86,7 @@ def test_a_sound_core_passes_and_progress_is_reported(verilog, simulate):
         ({"out_lanes": "lanes ^ odd"}, "changed or withdrew"),
         ({"rst": "!started"}, "no sample asked for|not ready"),
         ({"in_ready": "1'b0"}, "not ready"),
-        ({"in_ready": "1'b1"}, "while it held another"),
+        ({"in_ready": "1'b1"}, "while it was full"),
         ({"out_lanes": "32'bx"}, "undefined bits"),
         ({"digest": "hash + 1"}, "another controller"),
         ({"digest": "hash +"}, "does not compile"),

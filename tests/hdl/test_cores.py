@@ -1,12 +1,13 @@
-"""The exported core against the bit-exact model."""
+"""The exported cores against the bit-exact model."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
-from empc.hdl.compact import CompactCore
+from empc.hdl.architecture import DEFAULT, Architecture, core_timing, make_core
 from empc.hdl.export import latency_cycles, write_gateware
 from empc.sim.rtl import run_rtl
 from empc.synth.fixed.words import NOT_A_NUMBER
@@ -72,23 +73,48 @@ CONTROLLERS = {
     "all zero": with_tables(np.zeros_like),
 }
 
+ARCHITECTURES = {
+    "compact in passes": Architecture(passes=3, multiplier_bits=16),
+    "compact, 2 levels": Architecture(levels=2, multiplier_bits=18),
+    "compact, 3 levels, constant": Architecture(levels=3, passes=2, constant_latency=True),
+    "pipelined": Architecture(kind="pipelined", multiplier_bits=18),
+    "pipelined in passes": Architecture(kind="pipelined", levels=2, passes=2, multiplier_bits=16),
+}
+
 
 def depths(controller, root, lanes):
     by_leaf = np.array([len(leaf.cell) for leaf in controller.leaves(root)])
     return by_leaf[controller.leaf_numbers(root, lanes)]
 
 
-def check_against_model(controller, lanes, folder, simulator):
-    write_gateware(controller, folder)
-    run = run_rtl(controller, folder, lanes, simulator=simulator, stress=True)
+def check_against_model(controller, lanes, folder, simulator, architecture=DEFAULT):
+    write_gateware(controller, folder, architecture)
+    run = run_rtl(
+        controller, folder, lanes, architecture=architecture, simulator=simulator, stress=True
+    )
     outputs, status = controller.evaluate_lanes(lanes)
     np.testing.assert_array_equal(run.outputs, outputs)
     np.testing.assert_array_equal(run.status, status)
 
     roots = controller.law_root, controller.status_root
     if all(depths(controller, root, lanes).max() == controller.depth(root) for root in roots):
-        assert run.worst_latency == latency_cycles(controller)
+        assert run.worst_latency == core_timing(controller, architecture).latency
     return run
+
+
+# Each controller meets one other compact core and one pipelined core.
+PAIRS = [
+    pair
+    for kind in ("compact", "pipelined")
+    for pair in zip(CONTROLLERS, cycle(name for name in ARCHITECTURES if name.startswith(kind)))
+]
+
+
+@pytest.mark.parametrize(("name", "architecture"), PAIRS)
+def test_other_architectures_equal_the_model(name, architecture, tmp_path):
+    controller = CONTROLLERS[name]
+    lanes = random_lanes(controller, 120)
+    check_against_model(controller, lanes, tmp_path, "icarus", ARCHITECTURES[architecture])
 
 
 @pytest.mark.parametrize("name", CONTROLLERS)
@@ -115,7 +141,7 @@ def test_core_equals_the_model_on_every_word_of_a_small_format(tmp_path):
 
 def test_component_works_in_amaranths_simulator():
     controller = CONTROLLERS["five outputs"]
-    core, lanes = CompactCore(controller), random_lanes(controller, 30)
+    core, lanes = make_core(controller), random_lanes(controller, 30)
     outputs, statuses = controller.evaluate_lanes(lanes)
     latencies = []
 

@@ -1,0 +1,1 @@
+"""What the cores are made of. None of it is public."""

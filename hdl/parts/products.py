@@ -1,0 +1,151 @@
+"""c·q + d for a table's rows (c, d), on multipliers of a given width in a given number of passes.
+
+An operand that is wider than a multiplier is cut into *limbs*. A *term* is the product of a limb of
+a gain and a limb of its word. Each multiplier forms one term per pass.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+
+from amaranth import Mux, Signal, Value, signed
+
+from empc.hdl.parts.pace import Pace
+from empc.synth.arrays import Ints
+from empc.synth.fixed.words import signed_bits, word_limit
+
+# Every family's synthesis gives a product of this size a DSP block. Smaller ones are written as
+# sums, so that the number of blocks is known beforehand and can be checked.
+_LEAST_OPERAND_BITS = 4
+_LEAST_PRODUCT_BITS = 14
+
+
+@dataclass(frozen=True)
+class _Limb:
+    offset: int
+    bits: int  # as a signed number
+    is_top: bool
+
+    def of(self, operand: Value) -> Value:
+        if self.is_top:
+            return operand[self.offset :].as_signed()
+        return operand[self.offset : self.offset + self.bits - 1]
+
+
+@dataclass(frozen=True)
+class _Term:
+    parameter: int
+    gain: _Limb
+    word: _Limb
+
+    @property
+    def offset(self) -> int:
+        return self.gain.offset + self.word.offset
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    terms: Sequence[_Term]
+
+    @property
+    def operand_bits(self) -> tuple[int, int]:
+        return max(t.gain.bits for t in self.terms), max(t.word.bits for t in self.terms)
+
+    @property
+    def is_block(self) -> bool:
+        bits = self.operand_bits
+        return min(bits) >= _LEAST_OPERAND_BITS and sum(bits) >= _LEAST_PRODUCT_BITS
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """`multiplier_bits` is the widest signed operand; None leaves the cutting to synthesis."""
+
+    word_bits: int
+    multiplier_bits: int | None
+    passes: int
+
+    def multipliers(self, rows: Ints) -> list[Multiplier]:
+        terms = [
+            _Term(parameter, gain, word)
+            for parameter, column in enumerate(rows.T[:-1])
+            for gain in self._limbs(signed_bits(column))
+            for word in self._limbs(self.word_bits)
+        ]
+        # Terms of one weight share a multiplier, whose product then needs no shifter.
+        terms.sort(key=lambda term: (term.gain.offset, term.word.offset))
+        starts = range(0, len(terms), self.passes)
+        return [Multiplier(terms[start : start + self.passes]) for start in starts]
+
+    def sum_bits(self, rows: Ints) -> int:
+        largest = abs(rows[:, :-1]).sum(axis=1) * word_limit(self.word_bits) + abs(rows[:, -1])
+        return int(largest.max(initial=0)).bit_length() + 1
+
+    def multiply_add(
+        self, pace: Pace, rows: Ints, row: Sequence[Value], words: Sequence[Value]
+    ) -> Signal:
+        """c·q + d for `row`, which is one of `rows`. It is there at the next beat's tick."""
+        m, phase = pace.m, list(pace.phase)
+        gains = [Signal(signed(signed_bits(column)), name="gain") for column in rows.T[:-1]]
+        m.d.comb += [gain.eq(entry) for gain, entry in zip(gains, row[:-1], strict=True)]
+        addends = []
+        for multiplier in self.multipliers(rows):
+            product = _product(pace, multiplier, gains, words)
+            weighted = [product.shift_left(term.offset) for term in multiplier.terms]
+            # A pass's product is in its register during the next pass.
+            addends.append(_in_turn(phase[1:] + phase[:1], weighted))
+        total = Signal(signed(self.sum_bits(rows)), name="total", reset_less=True)
+        if self.passes == 1:
+            m.d.comb += total.eq(_balanced_sum([*addends, pace.delayed(row[-1], "constant")]))
+            return total
+        so_far = Signal.like(total, name="so_far")
+        running = _balanced_sum([*addends, Mux(phase[1], row[-1], so_far)])
+        m.d.sync += so_far.eq(running)
+        with m.If(phase[0]):
+            m.d.sync += total.eq(running)
+        return total
+
+    def _limbs(self, bits: int) -> list[_Limb]:
+        limbs, offset = [], 0
+        while self.multiplier_bits is not None and bits - offset > self.multiplier_bits:
+            limbs.append(_Limb(offset, self.multiplier_bits, is_top=False))
+            offset += self.multiplier_bits - 1
+        return [*limbs, _Limb(offset, bits - offset, is_top=True)]
+
+
+def _product(
+    pace: Pace, multiplier: Multiplier, gains: Sequence[Value], words: Sequence[Value]
+) -> Signal:
+    gain_bits, word_bits = multiplier.operand_bits
+    gain = Signal(signed(gain_bits), name="gain_limb")
+    word = Signal(signed(word_bits), name="word_limb")
+    phase, terms = list(pace.phase), multiplier.terms
+    pace.m.d.comb += [
+        gain.eq(_in_turn(phase, [term.gain.of(gains[term.parameter]) for term in terms])),
+        word.eq(_in_turn(phase, [term.word.of(words[term.parameter]) for term in terms])),
+    ]
+    # Without `keep`, Yosys's iCE40 DSP mapping drops one of two products that feed an adder.
+    product = Signal(
+        signed(gain_bits + word_bits), name="product", reset_less=True, attrs={"keep": 1}
+    )
+    pace.m.d.sync += product.eq(gain * word if multiplier.is_block else _shift_and_add(gain, word))
+    return product
+
+
+def _shift_and_add(first: Value, second: Value) -> Value:
+    narrow, wide = sorted([first, second], key=len)
+    *low, sign = (Mux(bit, wide, 0).shift_left(place) for place, bit in enumerate(narrow))
+    return _balanced_sum(low) - sign if low else -sign
+
+
+def _in_turn(phase: Sequence[Value], values: Sequence[Value]) -> Value:
+    """The value whose phase bit is high, or 0 in a pass that has none."""
+    if len(phase) == 1:
+        return values[0]
+    return reduce(or_, (Mux(bit, value, 0) for bit, value in zip(phase, values, strict=False)))
+
+
+def _balanced_sum(terms: Sequence[Value]) -> Value:
+    half = len(terms) // 2
+    return _balanced_sum(terms[:half]) + _balanced_sum(terms[half:]) if half else terms[0]

@@ -1,0 +1,60 @@
+"""Tables as read-only memories, each column as wide as its largest entry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from amaranth import Shape, Value, signed, unsigned
+from amaranth.lib.memory import Memory
+
+from empc.hdl.parts.pace import Pace
+from empc.synth.arrays import Ints
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import signed_bits
+
+
+@dataclass(frozen=True)
+class MemorySize:
+    rows: int
+    bits: int  # of a row
+    read_ports: int = 1
+
+
+def rom_size(table: Ints, read_ports: int = 1) -> MemorySize:
+    # Verilog has no memory without an address bit.
+    bits = sum(_column_shape(column).width for column in table.T)
+    return MemorySize(max(len(table), 2), bits, read_ports)
+
+
+class Rom:
+    """Synthesis puts the table in block RAM unless it is small."""
+
+    def __init__(self, pace: Pace, name: str, table: Ints) -> None:
+        self._pace = pace
+        self._columns: list[tuple[int, Shape]] = []
+        rows, width = [0] * len(table), 0
+        for column in table.T:
+            shape = _column_shape(column)
+            mask = (1 << shape.width) - 1
+            for row, entry in enumerate(column.tolist()):
+                rows[row] |= (entry & mask) << width
+            self._columns.append((width, shape))
+            width += shape.width
+        self._memory = Memory(shape=width, depth=rom_size(table).rows, init=rows)
+        pace.m.submodules[name] = self._memory
+
+    def read(self, address: Value) -> list[Value]:
+        """The entries of row `address`, a beat later; undefined if there is no such row."""
+        port = self._memory.read_port()
+        self._pace.m.d.comb += [port.addr.eq(address), port.en.eq(self._pace.tick)]
+        fields = [(port.data[at : at + shape.width], shape) for at, shape in self._columns]
+        return [bits.as_signed() if shape.signed else bits for bits, shape in fields]
+
+
+def law_table(controller: FixedController) -> Ints:
+    """(laws, outputs, parameters + 2): each law row with its shift behind it."""
+    return np.dstack([controller.laws, controller.shifts])
+
+
+def _column_shape(column: Ints) -> Shape:
+    bits = signed_bits(column)
+    return signed(bits) if (column < 0).any() else unsigned(max(bits - 1, 1))
