@@ -3,7 +3,6 @@
 from empc.synth.problem.files import load_problem
 from empc.synth.problem.formulation.dynamics import DiscretePlant
 from empc.synth.problem.formulation.formulate import Formulation, formulate
-from empc.synth.problem.formulation.polyhedron import Polyhedron
 from empc.synth.problem.parameters import Layout, Memory, Parameter, Role
 from empc.synth.problem.tables.constraints import Constraints, Inequalities
 from empc.synth.problem.tables.cost import Cost
@@ -30,7 +29,6 @@ __all__ = [
     "Memory",
     "Parameter",
     "Plant",
-    "Polyhedron",
     "Preview",
     "Problem",
     "RawMpQP",

@@ -31,6 +31,41 @@ def summary(report: Report) -> list[str]:
         "",
         "The bound is on |output - optimum| at every feasible input word, given that the regions",
         "cover the feasible set. Rounding a measurement to a word can add the last figure.",
+        *_closed_loop(report),
+    ]
+
+
+def _closed_loop(report: Report) -> list[str]:
+    loop = report["closed_loop"]
+    if loop is None:
+        return []
+    decreases = "meets" if report["terminal_cost_decreases"] else "does not meet"
+    stability = f"The terminal cost {decreases} the condition for nominal stability."
+    if loop["holds"]:
+        region = loop["set"]
+        volume = "" if region["volume"] is None else f", volume {region['volume']:.3g}"
+        return [
+            "",
+            "Closed loop: proved. The integer controller keeps every constraint and the status ok",
+            f"for ever, from a set of {region['facets']:,} facets{volume}. This assumes that",
+            *(f"  - {condition}" for condition in loop["assumptions"]["conditions"]),
+            stability,
+        ]
+    example = loop["counter_example"]
+    if example is None:
+        return ["", f"Closed loop: neither proved nor refuted; {loop['reason']}.", stability]
+    outcome = f"to the status {example['next_status']}"
+    if example["breaks"] != "status":
+        outcome = f"to a breach of constraints.{example['breaks']}"
+    keys = ("state", "noise", "input", "disturbance", "next_state", "next_noise")
+    shown = [key for key in keys if example[key] and ("noise" not in key or any(example[key]))]
+    return [
+        "",
+        f"Closed loop: refuted. This simulated step leads from the status ok {outcome}:",
+        *aligned(
+            [(key.replace("_", " "), ", ".join(f"{v:.8g}" for v in example[key])) for key in shown]
+        ),
+        stability,
     ]
 
 

@@ -5,8 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from empc.build import Build
 from empc.hdl.export import latency_cycles
+from empc.synth.certificate.closed_loop import ASSUMPTIONS
 from empc.synth.errors import InputError
 
 FORMAT = 1
@@ -45,8 +48,34 @@ def make_report(build: Build) -> Report:
             for j, word in enumerate(controller.outputs)
         ],
         "terminal_set": None if build.terminal_set is None else asdict(build.terminal_set),
-        "closed_loop": None,
+        "terminal_cost_decreases": build.terminal_cost_decreases,
+        "closed_loop": _closed_loop(build),
     }
+
+
+def _closed_loop(build: Build) -> Report | None:
+    result, table = build.closed_loop, build.problem.disturbance
+    if result is None or table is None:
+        return None
+    region, example = result.set, result.counter_example
+    return {
+        "holds": result.holds,
+        "verdict": result.verdict,
+        "robust": table.robust,
+        "reason": result.reason or None,
+        "assumptions": {
+            "w_min": list(table.w_min or ()),
+            "w_max": list(table.w_max or ()),
+            "noise": list(table.noise or ()),
+            "conditions": list(ASSUMPTIONS),
+        },
+        "counter_example": None if example is None else _plain(asdict(example)),
+        "set": None if region is None else {"facets": len(region.b), **_plain(asdict(region))},
+    }
+
+
+def _plain(fields: Report) -> Report:
+    return {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in fields.items()}
 
 
 def write_report(report: Report, path: Path) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from empc.build import Build
 from empc.store.archive import DamagedError, NewerError, read_archive, write_archive
-from empc.store.structure import check_structure
+from empc.store.structure import check_closed_loop, check_structure
 from empc.synth.errors import InputError
 
 FORMAT = 1
@@ -20,6 +20,7 @@ def load_build(path: Path) -> Build:
     try:
         build = read_archive(path, Build, FORMAT)
         check_structure(build.design)
+        check_closed_loop(build.closed_loop, build.design.controller)
     except NewerError as error:
         raise InputError(
             f"saved by a newer empc, in format {error}; this one reads up to format {FORMAT}",

@@ -7,6 +7,7 @@ import numpy as np
 
 from empc.store.archive import DamagedError
 from empc.synth.arrays import Floats, Ints
+from empc.synth.certificate.closed_loop import ClosedLoop
 from empc.synth.design import Design
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import Status
@@ -26,6 +27,20 @@ def check_structure(design: Design) -> None:
     _check_partition(design.partition, n, m)
     _check_mpqp(design.mpqp, n, m)
     _check_arrays(design.certificate, error_bound=(m,), tolerance=(m,), measurement_effect=(m,))
+
+
+def check_closed_loop(result: ClosedLoop | None, controller: FixedController) -> None:
+    if result is None:
+        return
+    n, m = len(controller.parameters), len(controller.outputs)
+    region, example = result.set, result.counter_example
+    evidence = region is not None, example is not None
+    _require(evidence == (result.holds, result.verdict == "refuted"), "the closed-loop verdict")
+    if region is not None:
+        _check_arrays(region, A=(region.b.size, n), b=(None,))
+    if example is not None:
+        _check_arrays(example, state=(n,), noise=(n,), next_state=(n,), next_noise=(n,))
+        _check_arrays(example, input=(m,), disturbance=(None,))
 
 
 def _check_tables(controller: FixedController, n: int, m: int) -> None:

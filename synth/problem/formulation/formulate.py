@@ -6,6 +6,7 @@ import numpy as np
 
 from empc.synth.arrays import Floats
 from empc.synth.errors import InputError
+from empc.synth.loop import Loop
 from empc.synth.mpqp.program import MpQP
 from empc.synth.options import Limits
 from empc.synth.problem.formulation.combinations import check_combination
@@ -16,6 +17,8 @@ from empc.synth.problem.formulation.model import Model, build_model
 from empc.synth.problem.formulation.mpc import Mpc
 from empc.synth.problem.formulation.prediction import condense
 from empc.synth.problem.formulation.regulator import regulator_of
+from empc.synth.problem.formulation.robust import allow_for_errors, tighten
+from empc.synth.problem.formulation.robust_loop import loop_of
 from empc.synth.problem.formulation.sizes import check_size
 from empc.synth.problem.formulation.stage import StageRows, bound_arrays, stage_constraints
 from empc.synth.problem.formulation.target import steady_target
@@ -38,7 +41,8 @@ class Formulation:
     `plant` is the physical plant, without its delay. `model` adds the controller's memory; its
     state leads θ, and the terminal cost and gain (K in u = Kx) act on it. So does the terminal
     set, which for tracking goes on to the references and the measured disturbances.
-    `stage` holds the constraints as the user gave them.
+    `stage` holds the constraints as the user gave them, and `terminal_set` is not tightened either.
+    `loop` comes with a `disturbance` table.
     """
 
     mpqp: MpQP
@@ -49,6 +53,8 @@ class Formulation:
     layout: Layout | None = None
     model: Model | None = None
     stage: tuple[StageRows, ...] = ()
+    loop: Loop | None = None
+    terminal_cost_decreases: bool | None = None
 
 
 def formulate(problem: Problem) -> Formulation:
@@ -106,22 +112,28 @@ def _from_mpc(mpc: Mpc) -> Formulation:
     rows = sum(len(group.rows) * len(group.steps) for group in stage)
     check_size(limits, "constraints", rows, "Shorten horizon.prediction")
     target = steady_target(mpc, model, stage)
+    layout = lay_out(mpc, model, target)
+    loop = loop_of(mpc, model, stage)
+    allowance = allow_for_errors(mpc, loop, layout, stage)
 
-    regulator = regulator_of(mpc, model, stage)
+    regulator = regulator_of(mpc, model, allowance.stage)
     terminal = design_terminal(
-        regulator.plant, regulator.cost, regulator.constraints, regulator.stage, limits
+        regulator.plant,
+        regulator.cost,
+        regulator.constraints,
+        regulator.stage,
+        limits,
+        allowance.disturbance,
     )
-    terminal = regulator.restore(terminal, needs_gain=mpc.follows_gain)
+    terminal = regulator.restore(terminal, needs_gain=mpc.follows_gain or allowance.tightens)
     if target and mpc.constraints.terminal == "lqr" and terminal.gain is not None:
         terminal = replace(terminal, set=tracking_set(mpc, model, stage, target, terminal.gain))
-    # The prediction obeys `imposed`: a tightened stage, or rows on x₁ alone, are further StageRows.
-    imposed = stage
     if terminal.set is not None:
         rows += len(terminal.set)
         check_size(limits, "constraints", rows, "Shorten horizon.prediction")
 
-    layout = lay_out(mpc, model, target)
-    mpqp = condense(mpc, model, layout, target, imposed, terminal)
+    imposed, last = tighten(mpc, model.plant, allowance, terminal)
+    mpqp = condense(mpc, model, layout, target, imposed, replace(terminal, set=last))
     finite = all(np.isfinite(matrix).all() for matrix in (mpqp.H, mpqp.F, mpqp.A, mpqp.B))
     if not finite or not _is_well_conditioned(mpqp.H):
         raise InputError(
@@ -130,7 +142,16 @@ def _from_mpc(mpc: Mpc) -> Formulation:
             key="horizon.prediction",
         )
     return Formulation(
-        mpqp, terminal.set, plant, terminal.cost, terminal.gain, layout, model, tuple(stage)
+        mpqp,
+        terminal.set,
+        plant,
+        terminal.cost,
+        terminal.gain,
+        layout,
+        model,
+        tuple(stage),
+        loop,
+        terminal.cost_decreases,
     )
 
 

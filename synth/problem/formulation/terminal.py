@@ -1,8 +1,8 @@
 """The terminal cost and the terminal set."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
-from operator import and_
 
 import numpy as np
 
@@ -10,68 +10,147 @@ from empc.synth.arrays import Floats
 from empc.synth.errors import InputError
 from empc.synth.options import Limits
 from empc.synth.problem.formulation.dynamics import DiscretePlant
-from empc.synth.problem.formulation.invariant import maximal_invariant_set
 from empc.synth.problem.formulation.lqr import lqr
-from empc.synth.problem.formulation.polyhedron import Polyhedron
 from empc.synth.problem.formulation.sizes import check_size
-from empc.synth.problem.formulation.stage import StageRows
+from empc.synth.problem.formulation.stage import StageRows, all_rows
 from empc.synth.problem.tables.constraints import Constraints, Inequalities
 from empc.synth.problem.tables.cost import Cost
+from empc.synth.sets import (
+    IterationLimitError,
+    LowComplexitySet,
+    Polytope,
+    Zonotope,
+    low_complexity_set,
+    maximal_invariant_set,
+)
 
 _KEY = "constraints.terminal"
+_SHIFT = "Shift x and u so that zero lies inside all constraints, or choose another set."
+_CONTRACTION = 0.999
+# The terminal cost may miss its condition by this share, which covers a P printed to 7 digits.
+_COST_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Terminal:
-    """The weight and the set of the last predicted state, and the gain that either rests on."""
+    """The weight and the set of the last predicted state, and the gain that either rests on.
+
+    `cost_decreases` is the terminal-cost condition for nominal stability.
+    """
 
     cost: Floats
-    set: Polyhedron | None
+    set: Polytope | None
     gain: Floats | None
+    cost_decreases: bool
 
 
 def design_terminal(
-    plant: DiscretePlant, cost: Cost, given: Constraints, stage: list[StageRows], limits: Limits
+    plant: DiscretePlant,
+    cost: Cost,
+    given: Constraints,
+    stage: list[StageRows],
+    limits: Limits,
+    disturbance: Zonotope | None = None,
 ) -> Terminal:
+    """A set that is computed here is invariant against `disturbance`, which adds to x⁺."""
+    Q, R = np.array(cost.Q), np.array(cost.R)
     P, K, region = np.zeros_like(plant.A), None, None
-    riccati_cost = cost.terminal in ("auto", "lqr")
+    rows = all_rows(stage)
+    own_gain = given.terminal == "low-complexity"
+    riccati_cost = cost.terminal == "lqr" or (cost.terminal == "auto" and not own_gain)
     if riccati_cost or given.terminal == "lqr":
-        riccati, K = lqr(plant, np.array(cost.Q), np.array(cost.R))
-        if riccati_cost:
-            P = riccati
-        if given.terminal == "lqr":
-            region = _invariant_set(plant, K, stage, given.terminal_iterations, limits)
-    if not isinstance(cost.terminal, str):
-        P = np.array(cost.terminal)
+        riccati, K = lqr(plant, Q, R)
+        P = riccati if riccati_cost else P
+
     if isinstance(given.terminal, Inequalities):
         region = _given_set(given.terminal, limits)
-    return Terminal(P, region, K)
+    elif given.terminal == "lqr" and K is not None:
+        _check_origin(stage, "LQR")
+        region = _lqr_set(plant, K, rows, given, limits, disturbance)
+    elif own_gain:
+        _check_origin(stage, "low-complexity")
+        found = _low_complexity_set(plant, rows, given, disturbance)
+        region, K = found.set, found.gain
+        P = found.terminal_cost(Q, R) if cost.terminal == "auto" else P
+    elif given.terminal == "control-invariant":
+        raise NotImplementedError
+
+    if not isinstance(cost.terminal, str):
+        P = np.array(cost.terminal)
+    return Terminal(P, region, K, _cost_decreases(plant, Q, R, P, K))
 
 
-def _given_set(table: Inequalities, limits: Limits) -> Polyhedron:
+def _cost_decreases(
+    plant: DiscretePlant, Q: Floats, R: Floats, P: Floats, K: Floats | None
+) -> bool:
+    """Whether x'Px falls by at least the stage cost under u = Kx, or else under the best gain."""
+    A, B = plant.A, plant.B
+    gain = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) if K is None else K
+    loop = A + B @ gain
+    to_go = loop.T @ P @ loop + Q + gain.T @ R @ gain
+    size = np.sqrt(abs(np.diag(P)) + abs(np.diag(to_go)))
+    size[size == 0] = 1.0
+    rise = (to_go - P) / size / size[:, None]
+    return bool(np.isfinite(rise).all() and np.linalg.eigvalsh(rise)[-1] <= _COST_ROUNDING)
+
+
+def _given_set(table: Inequalities, limits: Limits) -> Polytope:
     check_size(limits, "constraints", len(table.b), "Give a simpler terminal set")
-    region = Polyhedron(np.array(table.A), np.array(table.b))
+    region = Polytope(table.A, table.b)
     if region.is_empty():
         raise InputError("is empty: no state meets Ax ≤ b", "Check the signs of A and b.", key=_KEY)
     return region
 
 
-def _invariant_set(
-    plant: DiscretePlant, K: Floats, stage: list[StageRows], iterations: int, limits: Limits
-) -> Polyhedron:
-    remedy = "Shift x and u so that zero lies inside all constraints, or choose another set."
+def _check_origin(stage: list[StageRows], kind: str) -> None:
     for group in stage:
         if (group.rows.b < 0).any():
             raise InputError(
-                f"the LQR set is empty: the LQR ends at x = 0, u = 0, which breaks {group.key}",
-                remedy,
+                f"the {kind} set is empty: its feedback ends at x = 0, u = 0, which breaks "
+                f"{group.key}",
+                _SHIFT,
                 key=_KEY,
             )
-    rows = reduce(and_, (group.rows for group in stage))
-    allowed = Polyhedron(rows.A @ np.vstack([np.eye(len(plant.A)), K]), rows.b)
-    region = maximal_invariant_set(plant.A + plant.B @ K, allowed, iterations, limits)
-    if region.is_flat():
+
+
+def _lqr_set(
+    plant: DiscretePlant,
+    K: Floats,
+    rows: Polytope,
+    given: Constraints,
+    limits: Limits,
+    disturbance: Zonotope | None,
+) -> Polytope:
+    allowed = rows.preimage(np.vstack([np.eye(len(plant.A)), K]))
+    if allowed.is_flat():
         raise InputError(
-            "the LQR set has no interior: x = 0, u = 0 lies on a constraint", remedy, key=_KEY
+            "the LQR set has no interior: x = 0, u = 0 lies on a constraint", _SHIFT, key=_KEY
         )
-    return region
+    with _explained("LQR"):
+        return maximal_invariant_set(
+            plant.A + plant.B @ K,
+            allowed,
+            disturbance,
+            iterations=given.terminal_iterations,
+            max_rows=limits.constraints,
+        )
+
+
+def _low_complexity_set(
+    plant: DiscretePlant, rows: Polytope, given: Constraints, disturbance: Zonotope | None
+) -> LowComplexitySet:
+    rate = given.terminal_contraction or _CONTRACTION
+    with _explained("low-complexity"):
+        return low_complexity_set(plant.A, plant.B, rows, disturbance, contraction=rate)
+
+
+@contextmanager
+def _explained(kind: str) -> Iterator[None]:
+    """Put the failures of the search for a set into the terms of the problem file."""
+    try:
+        yield
+    except InputError as error:
+        error.cause = error.cause.replace("the invariant set", f"the {kind} terminal set")
+        limited = isinstance(error, IterationLimitError) and " rows " not in error.cause
+        error.key = f"{_KEY}_iterations" if limited else _KEY
+        raise

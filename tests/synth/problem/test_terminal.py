@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import butter
 
-from empc.synth.problem import Polyhedron, Problem, formulate, load_problem
+from empc.synth.problem import Problem, formulate, load_problem
+from empc.synth.sets import Polytope
 from tests.support.paths import EXAMPLES
 from tests.support.plants import random_problem, random_units
 
@@ -57,7 +58,7 @@ def test_lqr_set_keeps_output_and_mixed_constraints():
 def test_lqr_set_may_be_unbounded_and_touch_the_origin():
     region = with_lqr_set({"A": 1, "B": 1}, 1, 1, u_min=0).terminal_set
     assert (region.support(np.ones(1)), region.support(-np.ones(1))) == (0, np.inf)
-    assert region.volume() is None
+    assert region.volume() == np.inf
 
 
 def test_published_lane_keeping_set():
@@ -69,7 +70,7 @@ def test_published_lane_keeping_set():
 @pytest.mark.parametrize(("low", "high"), [(1, 1), (1, 1e-12), (1e9, 1), (0, 0)])
 def test_facets_and_volume_of_a_lopsided_box(low, high):
     A = np.array([[1.0, 0], [-1, 0], [0, 1], [0, -1], [0, 2]])
-    box = Polyhedron(A, np.array([high, low, 1, 2, 3]))
+    box = Polytope(A, np.array([high, low, 1, 2, 3]))
     assert box.facets() == 4
     assert box.volume() == pytest.approx(3 * (low + high))
 

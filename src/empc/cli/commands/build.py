@@ -6,6 +6,7 @@ import click
 
 from empc.cli.failures import blaming
 from empc.cli.text import printable
+from empc.synth.errors import CheckError
 
 
 @click.command("build")
@@ -23,6 +24,8 @@ def command(file: Path, folder: Path) -> None:
     """Compile a problem file into gateware and C.
 
     FILE is the problem, in TOML. DIR receives the controller with its proved error bound.
+    With a disturbance table the closed loop is checked too: a robust design that is not proved
+    is written all the same, and exits with 1.
     """
     from empc.build import compile_problem
     from empc.cli.progress import show_progress
@@ -37,3 +40,12 @@ def command(file: Path, folder: Path) -> None:
     click.echo("\n".join([printable(f"Built {problem.name} in {folder}"), *summary(report)]))
     for warning in warnings(report):
         click.echo(warning, err=True)
+    loop = report["closed_loop"]
+    if loop and loop["robust"] and not loop["holds"]:
+        raise CheckError(
+            "the closed loop of this robust design is not proved, so do not rely on this build",
+            'Set constraints.terminal to "lqr", "low-complexity" or "control-invariant", and give '
+            "every step a move of its own.",
+            key="disturbance.robust",
+            file=str(file),
+        )

@@ -1,0 +1,59 @@
+"""Turns doubts into a counter-example, by running the integer controller near them."""
+
+import numpy as np
+
+from empc.synth.arrays import Bools, Floats
+from empc.synth.certificate.closed_loop.demands import ROUNDING, Demands, spans
+from empc.synth.certificate.closed_loop.leaves import Doubt
+from empc.synth.certificate.closed_loop.result import CounterExample
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import Status, to_lanes, to_values
+from empc.synth.loop import Loop
+from empc.synth.rows import excess
+
+# How far a doubtful point is moved into its piece. The deepest example is the most telling.
+_PULLS = (0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 0.0)
+
+
+def counter_example(
+    doubts: list[Doubt], domain: Floats, demands: Demands, loop: Loop, controller: FixedController
+) -> CounterExample | None:
+    """A step from a word in `domain` that breaks a constraint or loses the status `ok`."""
+    middle, half = spans(controller.parameters)
+    which = [doubt.demand for doubt in doubts]
+    points, inner = np.array([(doubt.point, doubt.inner) for doubt in doubts]).swapaxes(0, 1)
+    now, then = demands.now[which], demands.then[which]
+    w = loop.worst_disturbance(then)
+    noise = -np.sign(now + then @ loop.A) * loop.noise + 0.0
+    next_noise = np.sign(then) * loop.noise + 0.0
+
+    for pull in _PULLS:
+        near = middle + half * np.nan_to_num(points + pull * (inner - points))
+        q = to_values(controller.parameters, to_lanes(controller.parameters, near))
+        x = q - noise
+        u, status = controller.evaluate(x + noise)
+        next_x = x @ loop.A.T + u @ loop.B.T + w @ loop.E.T
+        next_status = controller.evaluate(next_x + next_noise)[1]
+
+        broken_now, broken_then = _broken(loop, x, u), _broken(loop, next_x, u)
+        broken = np.where(loop.involves_input, broken_now, broken_then)
+        fair = (status == Status.OK) & (excess(domain, (q - middle) / half) < 0)
+        fair &= ~broken_now[:, ~loop.involves_input].any(axis=1)
+        for k in np.flatnonzero(fair & (broken.any(axis=1) | (next_status != Status.OK)))[:1]:
+            return CounterExample(
+                state=x[k],
+                noise=noise[k],
+                input=u[k],
+                disturbance=w[k],
+                next_state=next_x[k],
+                next_noise=next_noise[k],
+                next_status=str(Status(next_status[k])),
+                breaks=loop.keys[broken[k].argmax()] if broken[k].any() else "status",
+            )
+    return None
+
+
+def _broken(loop: Loop, x: Floats, u: Floats) -> Bools:
+    """For each sample and constraint, whether it is missed by more than a rounding error."""
+    pairs = np.hstack([x, u])
+    return np.asarray(pairs @ loop.G.T - loop.g > ROUNDING * abs(pairs) @ abs(loop.G.T))

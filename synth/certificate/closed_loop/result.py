@@ -1,0 +1,52 @@
+"""What the closed-loop certificate finds. All is in physical units."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from empc.synth.arrays import Floats
+
+Verdict = Literal["proved", "refuted", "undecided", "not covered"]
+
+ASSUMPTIONS = (
+    "the plant is exactly the linear model, with w within w_min and w_max at every step",
+    "each state is measured to within its noise, and rounded to the nearest word",
+    "each output is applied exactly, for one sample, after the model's delay",
+    "the first state is in the set",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CounterExample:
+    """One simulated step from a feasible measurement of status `ok`, and what it `breaks`."""
+
+    state: Floats
+    noise: Floats  # added to the state before it is rounded to words
+    input: Floats  # the integer controller's answer
+    disturbance: Floats
+    next_state: Floats
+    next_noise: Floats
+    next_status: str
+    breaks: str  # "status", or the key of a constraint
+
+
+@dataclass(frozen=True, eq=False)
+class CertifiedSet:
+    """The true states with Ax ≤ b. Once among them, the loop stays among them."""
+
+    A: Floats
+    b: Floats
+    volume: float | None = None  # None where it is too intricate to measure
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedLoop:
+    """`set` comes with "proved", `counter_example` with "refuted", `reason` with the others."""
+
+    verdict: Verdict
+    set: CertifiedSet | None = None
+    counter_example: CounterExample | None = None
+    reason: str = ""
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict == "proved"

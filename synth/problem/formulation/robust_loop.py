@@ -1,0 +1,47 @@
+"""The loop that the `disturbance` table describes, where the certificate can cover it."""
+
+import numpy as np
+
+from empc.synth.errors import InputError
+from empc.synth.loop import Loop
+from empc.synth.problem.formulation.model import Model
+from empc.synth.problem.formulation.mpc import Mpc
+from empc.synth.problem.formulation.stage import StageRows
+from empc.synth.problem.tables.problem import Problem
+
+
+def uncovered_feature(problem: Problem) -> str | None:
+    """What keeps θ from being the whole state of a loop with hard constraints, if anything."""
+    features = {
+        "references": problem.tracking,
+        "measured disturbances": problem.preview,
+        "soft constraints": problem.soft,
+        "substeps": problem.horizon and problem.horizon.substeps > 1,
+    }
+    return next((name for name, used in features.items() if used), None)
+
+
+def loop_of(mpc: Mpc, model: Model, stage: list[StageRows]) -> Loop | None:
+    """None without a `disturbance` table. θ is its state unless there is an uncovered feature."""
+    table, plant = mpc.problem.disturbance, model.plant
+    if table is None:
+        return None
+    if table.robust and (feature := uncovered_feature(mpc.problem)):
+        raise InputError(
+            f"a design with {feature} cannot be made robust: the closed-loop certificate does "
+            "not cover them",
+            "Set robust = false for a nominal design without that guarantee.",
+            key="disturbance.robust",
+        )
+    n = len(plant.A)
+    return Loop(
+        A=plant.A,
+        B=plant.B,
+        E=np.zeros((n, 0)) if plant.E is None else plant.E,
+        w_min=np.array(table.w_min or ()),
+        w_max=np.array(table.w_max or ()),
+        noise=np.array(table.noise) @ model.x[:, :n] if table.noise else np.zeros(n),
+        G=np.vstack([group.rows.A for group in stage]),
+        g=np.concatenate([group.rows.b for group in stage]),
+        keys=tuple(group.key for group in stage for _ in range(len(group.rows))),
+    )
