@@ -12,6 +12,7 @@ from empc.synth.problem.tables.table import Table
 from empc.synth.problem.tables.values import Columns, Count, Matrix, Number, Vector, check_choice
 
 PlantModel = Literal["linear", "kinematic", "single-track", "multi-body"]
+LibraryCar = Literal["ford-escort", "bmw-320i", "vw-vanagon"]
 DisturbanceRule = Literal["none", "random", "worst-case"]
 
 
@@ -88,10 +89,10 @@ class Scenario(Table):
     disturbance: DisturbanceRule | Profile | None = None
     road: RoadLayout | None = None
     plant: PlantModel = "linear"
-    speed: Number | None = Field(default=None, gt=0, description="of a nonlinear plant, in m/s")
+    car: LibraryCar | None = None
+    speed: Number | None = Field(default=None, gt=0, description="the true speed, in m/s")
     steering_lag: Number = Field(default=0.0, ge=0, description="a time constant, in s")
     steering_rate: Number | None = Field(default=None, gt=0, description="the actuator's limit")
-    calls_per_step: Count = 1
 
     @field_validator("x0", mode="before")
     @classmethod
@@ -109,6 +110,26 @@ class Scenario(Table):
         if value is None or isinstance(value, dict | Profile):
             return value if value is None else _nested(name, Profile, value)
         return Profile(time=(0.0,), value=(_nested(name, _Constant, {"value": value}).value,))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in self._unused_on(self.plant):
+            raise InputError(
+                f'has no effect with plant = "{self.plant}"',
+                "Remove it, or choose another plant.",
+                key=f"scenario.{key}",
+            )
+        return self
+
+    def on(self, plant: PlantModel) -> Self:
+        """This scenario on another plant, less the keys that mean nothing there."""
+        unused = self._unused_on(plant)
+        kept = {key: value for key, value in self if key not in unused}
+        return self.model_validate(kept | {"plant": plant})
+
+    def _unused_on(self, plant: PlantModel) -> list[str]:
+        keys = {"linear": ["car", "steering_lag", "steering_rate"], "kinematic": ["car"]}
+        return [key for key in keys.get(plant, []) if getattr(self, key)]
 
     def check_sizes(
         self,
