@@ -70,11 +70,13 @@ def _closed_loop(report: Report) -> list[str]:
 
 
 def warnings(report: Report) -> list[str]:
+    proved = report["closed_loop"] and report["closed_loop"]["holds"]
     return [
         f"Warning: rounding the measurements to {report['word_bits']['input']} bits can move "
         f"{printable(output['name'])} by up to {_rounded_up(output['measurement_effect'])}, more "
         f"than its tolerance. The law is that steep in places, and amplifies sensor noise there "
         "too. Raise precision.input_bits if the sensors resolve more, or narrow the ranges."
+        + (" The closed-loop proof allows for this rounding." if proved else "")
         for output in report["outputs"]
         if output["measurement_effect"] > output["tolerance"]
     ]
