@@ -20,13 +20,14 @@ from empc.synth.sets import (
     LowComplexitySet,
     Polytope,
     Zonotope,
+    control_invariant_set,
     low_complexity_set,
     maximal_invariant_set,
 )
 
 _KEY = "constraints.terminal"
 _SHIFT = "Shift x and u so that zero lies inside all constraints, or choose another set."
-_CONTRACTION = 0.999
+_BOX_CONTRACTION, _INNER_CONTRACTION, _INNER_FACETS = 0.999, 0.9999, 40
 # The terminal cost may miss its condition by this share, which covers a P printed to 7 digits.
 _COST_ROUNDING = 1e-6
 
@@ -73,7 +74,8 @@ def design_terminal(
         region, K = found.set, found.gain
         P = found.terminal_cost(Q, R) if cost.terminal == "auto" else P
     elif given.terminal == "control-invariant":
-        raise NotImplementedError
+        _check_origin(stage, "control-invariant")
+        region = _control_invariant_set(plant, rows, given, disturbance)
 
     if not isinstance(cost.terminal, str):
         P = np.array(cost.terminal)
@@ -139,9 +141,24 @@ def _lqr_set(
 def _low_complexity_set(
     plant: DiscretePlant, rows: Polytope, given: Constraints, disturbance: Zonotope | None
 ) -> LowComplexitySet:
-    rate = given.terminal_contraction or _CONTRACTION
+    rate = given.terminal_contraction or _BOX_CONTRACTION
     with _explained("low-complexity"):
         return low_complexity_set(plant.A, plant.B, rows, disturbance, contraction=rate)
+
+
+def _control_invariant_set(
+    plant: DiscretePlant, rows: Polytope, given: Constraints, disturbance: Zonotope | None
+) -> Polytope:
+    with _explained("control-invariant"):
+        return control_invariant_set(
+            plant.A,
+            plant.B,
+            rows,
+            disturbance,
+            facets=given.terminal_facets or _INNER_FACETS,
+            contraction=given.terminal_contraction or _INNER_CONTRACTION,
+            iterations=given.terminal_iterations,
+        )
 
 
 @contextmanager
