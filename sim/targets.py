@@ -1,11 +1,13 @@
 """Evaluates a built controller on any target, with the same meaning of the status on each."""
 
 from pathlib import Path
-from typing import Literal, get_args
 
 import numpy as np
 
+from empc.sim.choices import TARGETS, Simulator, Target
 from empc.sim.host_c import run_c
+from empc.sim.mcu.run import run_mcu
+from empc.sim.micropython import run_micropython
 from empc.synth.arrays import Floats, Ints
 from empc.synth.design import Design
 from empc.synth.errors import InputError
@@ -14,9 +16,7 @@ from empc.synth.fixed.words import Status, to_lanes, to_values
 from empc.synth.mpqp.evaluate import evaluate_partition
 from empc.synth.progress import Progress, silent
 
-Target = Literal["float", "fixed", "c", "rtl"]
-Simulator = Literal["verilator", "icarus"]
-TARGETS: tuple[Target, ...] = get_args(Target)
+__all__ = ["TARGETS", "Simulator", "Target", "evaluate_on", "run_lanes"]
 
 
 def evaluate_on(
@@ -30,7 +30,7 @@ def evaluate_on(
 ) -> tuple[Floats, Ints]:
     """Outputs (samples, outputs) and statuses (samples,) for θ (samples, parameters).
 
-    Values are in physical units. `c` and `rtl` run the files in `build_dir`.
+    Values are in physical units. All but `float` and `fixed` run the files in `build_dir`.
     """
     controller = design.controller
     if target not in TARGETS:
@@ -66,6 +66,10 @@ def run_lanes(
             return controller.evaluate_lanes(lanes)
         case "c":
             return run_c(controller, build_dir / "firmware" / "c", lanes)
+        case "micropython":
+            return run_micropython(controller, build_dir / "firmware" / "micropython", lanes)
+        case "mcu":
+            return run_mcu(controller, build_dir / "firmware" / "c", lanes)
         case "rtl":
             from empc.sim.rtl import run_rtl  # only this target needs the `sim` extra
 

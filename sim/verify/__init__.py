@@ -1,7 +1,8 @@
 """Checks a finished build against its bit-exact model and an online QP solver."""
 
+from empc.sim.choices import BACK_ENDS, DEFAULT_SAMPLES
 from empc.sim.verify.result import Check, Coverage, TreeCoverage, Verification
-from empc.sim.verify.run import BACK_ENDS, DEFAULT_SAMPLES, verify
+from empc.sim.verify.run import verify
 from empc.sim.verify.sampling import feasible_words
 
 __all__ = [

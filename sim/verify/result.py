@@ -59,6 +59,7 @@ class Coverage:
 class Verification:
     checks: tuple[Check, ...]
     coverage: Coverage
+    not_run: tuple[str, ...] = ()  # a line on each back end that was left out, with the remedy
 
     @property
     def passed(self) -> bool:

@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from empc.sim.targets import Simulator, Target, run_lanes
+from empc.sim.choices import DEFAULT_SAMPLES, Simulator, Target
+from empc.sim.verify.back_ends import Runner, choose, runners
 from empc.sim.verify.checks import OnlineComparison, equals_model
 from empc.sim.verify.result import Check, Verification
 from empc.sim.verify.vectors import make_vectors
@@ -16,10 +17,6 @@ from empc.synth.errors import CheckError, InputError
 from empc.synth.progress import Progress, silent
 from empc.synth.tools import require_extra
 
-_BACK_END_NAMES: dict[Target, str] = {"c": "the C firmware", "rtl": "the gateware"}
-BACK_ENDS = tuple(_BACK_END_NAMES)
-DEFAULT_SAMPLES = 4000
-
 # Another machine's floating point may give a slightly different bound for the same tables.
 _CERTIFICATE_DRIFT = 1e-6
 
@@ -28,7 +25,7 @@ def verify(
     design: Design,
     build_dir: Path,
     *,
-    targets: Sequence[Target] = BACK_ENDS,
+    targets: Sequence[Target] | None = None,
     simulator: Simulator = "verilator",
     samples: int = DEFAULT_SAMPLES,
     exact_leaves: int | Literal["all"] = 0,
@@ -37,29 +34,25 @@ def verify(
 ) -> Verification:
     """Check the files in `build_dir` against the model, and the model against an online solver.
 
+    Without `targets`, it runs `c`, `rtl` and each other back end whose tools are installed.
     `samples` random feasible words join the vectors that the trees call for. The certificate is
     audited in rational arithmetic on `exact_leaves` leaves. A failed check is part of the result;
     only bad input and missing tools raise.
     """
-    _check_request(targets, samples, exact_leaves, seed)
+    _check_request(samples, exact_leaves, seed)
+    chosen, not_run = choose(targets, build_dir)
     lanes, coverage = make_vectors(design, samples, seed, progress)
 
-    def back_end(target: Target, name: str) -> Check:
-        progress(f"running {_BACK_END_NAMES[target]}", 0, None)
-        answers = run_lanes(
-            target,
-            design.controller,
-            build_dir,
-            lanes,
-            simulator=simulator,
-            stress=True,
-            progress=progress,
-        )
-        return equals_model(name, design.controller, lanes, answers)
+    def back_end(subject: str, run: Runner, name: str) -> Check:
+        progress(f"running {subject}", 0, None)
+        return equals_model(name, design.controller, lanes, run(lanes))
 
     checks = [
-        _attempt(f"{_BACK_END_NAMES[target]} equals the model", partial(back_end, target))
-        for target in dict.fromkeys(targets)
+        _attempt(f"{subject} equals the model", partial(back_end, subject, run))
+        for target in chosen
+        for subject, run in runners(
+            target, design.controller, build_dir, simulator, progress
+        ).items()
     ]
     progress("solving the QP online", 0, None)
     online = OnlineComparison.at(design, lanes)
@@ -69,21 +62,14 @@ def verify(
     if exact_leaves:
         audit = partial(_audit, design, exact_leaves, seed, progress)
         checks.append(_attempt("the certificate holds in exact arithmetic", audit))
-    return Verification(tuple(checks), coverage)
+    return Verification(tuple(checks), coverage, tuple(not_run))
 
 
-def _check_request(
-    targets: Sequence[Target], samples: int, exact_leaves: int | Literal["all"], seed: int
-) -> None:
-    for target in targets:
-        if target not in BACK_ENDS:
-            raise InputError(f"{target!r} is no back end", f"Choose from {', '.join(BACK_ENDS)}")
+def _check_request(samples: int, exact_leaves: int | Literal["all"], seed: int) -> None:
     leaves = 0 if exact_leaves == "all" else exact_leaves
     for key, number in {"samples": samples, "exact_leaves": leaves, "seed": seed}.items():
         if number < 0:
             raise InputError(f"{number} is negative", "Give 0 or more", key=key)
-    if "rtl" in targets:
-        require_extra("sim", "cocotb")
     if exact_leaves:
         require_extra("exact", "cdd")
 

@@ -28,7 +28,7 @@ int main(void)
         right += memcmp(answer, vectors[row] + RANDOM_PARAMETERS, sizeof answer) == 0;
     }
     UCSR0B = _BV(TXEN0);
-    print(itoa(right, digits, 10));
+    print(itoa(random_self_test() ? right : -1, digits, 10));
     print(" right\n");
     cli();
     sleep_mode(); /* ends the simulation */

@@ -5,41 +5,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 
 from empc.firmware.c import write_c
 from empc.sim.host_c import run_c
 from empc.synth.errors import ToolError
 from empc.synth.tools import run_tool
+from tests.support.firmware import SANITIZED, SHAPES, STRICT, assert_model_answers
 from tests.support.paths import ROOT
 from tests.support.random_tables import random_controller, random_lanes
 
 HERE = Path(__file__).parent
-STRICT = ["-O2", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
-SANITIZED = [*STRICT, "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-SHAPES = {
-    "typical": {"parameters": 4, "outputs": 1, "depth": 9, "mirror_axis": 2},
-    "no nodes": {"parameters": 1, "outputs": 1, "depth": 0},
-    "no status tree": {"depth": 1, "mirror_axis": 0},
-    "narrowest": {"input_bits": 2, "output_bits": 2, "plane_bits": 2, "law_bits": 2},
-    "32-bit sums": {"input_bits": 15, "output_bits": 12, "plane_bits": 15, "law_bits": 15},
-    "widest": {
-        "parameters": 12,
-        "outputs": 3,
-        "input_bits": 24,
-        "output_bits": 24,
-        "plane_bits": 32,
-        "law_bits": 32,
-        "mirror_axis": 11,
-    },
-}
 
 
 def assert_equals_model(controller, folder, lanes, flags=STRICT):
     write_c(controller, folder)
-    outputs, status = run_c(controller, folder, lanes, flags=flags)
-    assert_array_equal(outputs, controller.evaluate_lanes(lanes)[0])
-    assert_array_equal(status, controller.evaluate_lanes(lanes)[1])
+    assert_model_answers(controller, lanes, run_c(controller, folder, lanes, flags=flags))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -114,20 +94,23 @@ def test_two_controllers_with_awkward_names_link_into_one_cpp_program(tmp_path):
         assert int(line.split()[1]) == status[0]
 
 
-def test_the_object_file_has_one_public_name_and_needs_no_library_or_ram(tmp_path):
+def test_the_object_file_has_only_prefixed_public_names_and_needs_no_library_or_ram(tmp_path):
     write_c(random_controller(8), tmp_path)
     run_tool(["gcc", "-ffreestanding", "-fno-stack-protector", "-c", "random_mpc.c"], cwd=tmp_path)
     symbols = [
         line.split()[-2:] for line in run_tool(["nm", tmp_path / "random_mpc.o"]).splitlines()
     ]
-    assert [symbol for symbol in symbols if symbol[0] not in "rt"] == [["T", "random_evaluate"]]
+    assert [symbol for symbol in symbols if symbol[0] not in "rt"] == [
+        ["T", f"random_{name}"]
+        for name in ("evaluate", "evaluate_double", "evaluate_float", "self_test")
+    ]
 
 
 def test_tables_have_the_narrowest_types(tmp_path):
     controller = random_controller(9, depth=3, input_bits=12, plane_bits=8, law_bits=16)
     write_c(controller, tmp_path)
     source = (tmp_path / "random_mpc.c").read_text()
-    assert re.findall(r"static const (\w+) empc_(\w+)", source) == [
+    assert re.findall(r"static const (\w+_t) empc_(\w+)", source) == [
         ("uint8_t", "node_planes"),
         ("int8_t", "node_links"),
         ("int8_t", "plane_gains"),
@@ -142,7 +125,7 @@ def test_tables_have_the_narrowest_types(tmp_path):
 def test_tables_of_another_format_do_not_compile(tmp_path):
     write_c(random_controller(10), tmp_path)
     source = tmp_path / "random_mpc.c"
-    source.write_text(source.read_text().replace("TABLE_FORMAT 1", "TABLE_FORMAT 2"))
+    source.write_text(source.read_text().replace("TABLE_FORMAT 2", "TABLE_FORMAT 1"))
     with pytest.raises(ToolError, match="different versions of empc"):
         run_tool(["gcc", "-fsyntax-only", source])
 

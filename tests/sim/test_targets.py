@@ -25,7 +25,7 @@ CASES = [
 @pytest.mark.parametrize("target", TARGETS)
 def test_statuses_and_outputs_mean_the_same_on_every_target(target, tmp_path):
     design = cart_design()
-    if target in ("c", "rtl"):
+    if target not in ("float", "fixed"):
         write_back_ends(design, tmp_path)
     theta, read_as, statuses = map(np.array, zip(*CASES, strict=True))
     values, status = evaluate_on(target, design, tmp_path, theta, simulator="icarus")
@@ -42,12 +42,14 @@ def test_statuses_and_outputs_mean_the_same_on_every_target(target, tmp_path):
 
 
 def test_bad_requests_say_what_is_possible(tmp_path):
-    with pytest.raises(InputError, match="Choose from float, fixed, c, rtl"):
+    with pytest.raises(InputError, match="Choose from float, fixed, c, micropython, mcu, rtl"):
         evaluate_on("gpu", cart_design(), tmp_path, np.zeros((1, 2)))
     with pytest.raises(InputError, match="Give rows of: position, speed"):
         evaluate_on("fixed", cart_design(), tmp_path, np.zeros(2))
 
 
 def test_importing_needs_no_extra():
-    script = "import sys; sys.modules.update(cocotb=None, cdd=None); import empc.sim.verify"
+    absent = dict.fromkeys(["cocotb", "cdd", "unicorn", "ziglang", "elftools", "intelhex"])
+    modules = "empc.sim.verify, empc.boards.mcu.fit, empc.boards.mcu.flash, empc.store.folder"
+    script = f"import sys; sys.modules.update({absent}); import {modules}"
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -3,6 +3,7 @@
 from functools import cache
 
 from empc.firmware.c import write_c
+from empc.firmware.micropython import write_micropython
 from empc.hdl.export import write_gateware
 from empc.synth.flow import synthesize
 from empc.synth.options import Precision
@@ -29,4 +30,5 @@ def cart_design(input_bits=16):
 
 def write_back_ends(design, build_dir):
     write_c(design.controller, build_dir / "firmware" / "c")
+    write_micropython(design.controller, build_dir / "firmware" / "micropython")
     write_gateware(design.controller, build_dir / "gateware")

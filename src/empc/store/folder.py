@@ -7,7 +7,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from empc.build import Build
-from empc.firmware.c import write_c
+from empc.firmware.c import write_c, write_packaging
+from empc.firmware.micropython import write_micropython
 from empc.hdl.export import write_gateware
 from empc.store.report import Report, make_report, read_report, write_report
 from empc.store.saved import load_build, save_build
@@ -33,6 +34,8 @@ def write_folder(build: Build, folder: Path, progress: Progress = silent) -> Rep
         progress("writing gateware and C", 0, None)
         write_gateware(controller, files / "gateware")
         write_c(controller, files / "firmware" / "c")
+        write_packaging(controller, files / "firmware" / "c")
+        write_micropython(controller, files / "firmware" / "micropython")
         save_build(build, files / CONTROLLER)
         report = make_report(build)
         write_report(report, files / REPORT)

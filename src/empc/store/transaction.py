@@ -59,6 +59,12 @@ def check_free(folder: Path, names: Iterable[str]) -> None:
             )
 
 
+def unchanged_files(folder: Path, prefixes: tuple[str, ...]) -> dict[str, bool]:
+    """For each file that empc wrote under one of `prefixes`, whether it still has its hash."""
+    ledger = _read_index(folder / _LEDGER)
+    return {n: _hash(folder / n) == h for n, h in ledger.items() if n.startswith(prefixes)}
+
+
 def install(source: Path, folder: Path, *, keep_earlier: bool) -> None:
     """Copy the files below `source` into `folder`, which the caller has `locked`.
 

@@ -1,12 +1,10 @@
 import re
+import shutil
+import sys
 from dataclasses import replace
 
 import pytest
 
-from empc.cli.commands.eval import command as evaluate
-from empc.cli.commands.verify import command as verify
-from empc.sim.targets import TARGETS
-from empc.sim.verify import BACK_ENDS, DEFAULT_SAMPLES
 from empc.store.folder import read_folder, write_folder
 from tests.support.commands import run
 
@@ -18,7 +16,10 @@ def test_a_fresh_build_passes_on_verilator(built):
     assert result.exit_code == 0, result.output
     for expected in ("pass  the gateware", "pass  the C firmware", "leaves reached"):
         assert expected in result.stdout
+    for expected in ("portable", "viper", "cortex-m0", "cortex-m4", "rv32imc", "hashes match"):
+        assert re.search(f"pass .*{expected}", result.stdout)
     assert "exact arithmetic" not in result.stdout
+    assert "not run" not in result.stdout
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,7 @@ def test_one_flipped_bit_in_a_verilog_table_exits_with_1(copy):
     result = run(*arguments)
     assert result.exit_code == 1
     assert "FAIL  the gateware" in result.stdout
-    assert f"Error: {copy}: 1 of" in result.stderr
+    assert f"Error: {copy}: 2 of" in result.stderr
 
 
 def test_a_wrong_law_exits_with_1_although_the_back_ends_agree(copy):
@@ -80,8 +81,45 @@ def test_a_damaged_controller_exits_with_2(copy):
     assert "controller.empc: the saved controller is damaged" in result.stderr
 
 
-def test_the_options_match_the_library_which_help_must_not_import():
-    options = {option.name: option for option in evaluate.params + verify.params}
-    assert tuple(options["target"].type.choices) == TARGETS
-    assert tuple(options["targets"].default) == BACK_ENDS
-    assert options["samples"].default == DEFAULT_SAMPLES
+@pytest.mark.parametrize(
+    "name", ["firmware/c/*.c", "firmware/micropython/*_mpc.py", "gateware/*_core.v"]
+)
+def test_a_change_that_no_vector_shows_exits_with_1(copy, name):
+    (path,) = copy.glob(name)
+    path.write_text(path.read_text() + "\n")
+    result = run("verify", copy, "--on", "c", *QUICK)
+    assert result.exit_code == 1
+    assert re.search(f"FAIL  the generated files.*: {path.relative_to(copy)}\n", result.stdout)
+    assert result.stdout.count("FAIL") == 1
+
+
+def test_a_deleted_file_exits_with_1(copy):
+    (copy / "firmware" / "c" / "empc_runtime.h").unlink()
+    result = run("verify", copy, "--on", "c", *QUICK)
+    assert result.exit_code == 1
+    assert "changed or missing: firmware/c/empc_runtime.h" in result.stdout
+
+
+def test_a_folder_without_hashes_says_so(copy):
+    shutil.rmtree(copy / ".empc")
+    result = run("verify", copy, "--on", "c", *QUICK)
+    assert result.exit_code == 0
+    assert "not run  the files' hashes" in result.stdout
+
+
+def test_missing_optional_tools_are_named_and_fail_only_when_asked_for(built, monkeypatch):
+    monkeypatch.setitem(sys.modules, "unicorn", None)
+    which = shutil.which
+    monkeypatch.setattr(
+        shutil,
+        "which",
+        lambda name, **where: None if name == "micropython" else which(name, **where),
+    )
+    result = run("verify", built, "--simulator", "icarus", *QUICK)
+    assert result.exit_code == 0, result.output
+    assert "2 more not run" in result.stdout
+    for target in ("micropython", "mcu"):
+        assert re.search(rf"not run  {target}: .*empc\[mcu\]", result.stdout)
+        assert run("verify", built, "--on", target).exit_code == 3
+    monkeypatch.setitem(sys.modules, "cocotb", None)
+    assert run("verify", built).exit_code == 3

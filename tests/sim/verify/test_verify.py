@@ -31,7 +31,8 @@ def with_tables(**changes):
 def test_a_true_build_passes_every_check(tmp_path):
     write_back_ends(cart_design(), tmp_path)
     result = verify(cart_design(), tmp_path, simulator="icarus", samples=200, exact_leaves=3)
-    assert [check.passed for check in result.checks] == [True] * 7, result.checks
+    assert [check.passed for check in result.checks] == [True] * 12, result.checks
+    assert result.not_run == ()
     coverage = result.coverage
     assert min(coverage.ok, coverage.infeasible, coverage.out_of_range) > 20
     assert [tree.undecided for tree in coverage.trees] == [0, 0]

@@ -2,12 +2,10 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-if TYPE_CHECKING:
-    from empc.sim.targets import Target
+from empc.sim.choices import TARGETS, Target
 
 
 @click.command("eval")
@@ -16,11 +14,12 @@ if TYPE_CHECKING:
 @click.option(
     "--on",
     "target",
-    type=click.Choice(["float", "fixed", "c", "rtl"], case_sensitive=False),
+    type=click.Choice(TARGETS, case_sensitive=False),
     default="fixed",
-    help="The floating-point law, the bit-exact model, the compiled C or the simulated Verilog.",
+    help="The floating-point law, the bit-exact model, the C on this computer, MicroPython, "
+    "the C on an emulated Cortex-M4, or the simulated Verilog.",
 )
-def command(folder: Path, points: Path, target: "Target") -> None:
+def command(folder: Path, points: Path, target: Target) -> None:
     """Run a built controller on the points in a CSV file.
 
     Each line holds one value per parameter, in physical units. A header is optional, and is

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from empc.cli.text import printable
-from empc.synth.errors import CheckError
+from empc.sim.choices import BACK_ENDS, DEFAULT_SAMPLES, SIMULATORS, Simulator, Target
+from empc.synth.errors import CheckError, EmpcError
 
 if TYPE_CHECKING:
-    from empc.sim.targets import Simulator, Target
+    from empc.sim.verify import Check
 
-_BACK_ENDS = ("c", "rtl")
 _AUDITED_LEAVES = 50
+_REMEDY = "Do not use this controller. If its files were changed, run `empc build` again."
+_NO_HASHES = "the files' hashes: .empc/files.json lists none. Copy a build together with .empc"
 
 
 def _leaf_count(text: str) -> int | Literal["all"]:
@@ -28,21 +30,21 @@ def _leaf_count(text: str) -> int | Literal["all"]:
 @click.option(
     "--on",
     "targets",
-    type=click.Choice(_BACK_ENDS, case_sensitive=False),
+    type=click.Choice(BACK_ENDS, case_sensitive=False),
     multiple=True,
-    default=_BACK_ENDS,
-    help="A back end to check. May be repeated.",
+    help="A back end to check. May be repeated. By default c, rtl and each other whose tools "
+    "are installed.",
 )
 @click.option(
     "--simulator",
-    type=click.Choice(["verilator", "icarus"], case_sensitive=False),
+    type=click.Choice(SIMULATORS, case_sensitive=False),
     default="verilator",
     help="What runs the Verilog.",
 )
 @click.option(
     "--samples",
     type=click.IntRange(min=0),
-    default=4000,
+    default=DEFAULT_SAMPLES,
     help="Random feasible points, on top of the vectors that the trees call for.",
 )
 @click.option(
@@ -59,43 +61,69 @@ def _leaf_count(text: str) -> int | Literal["all"]:
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the random choices.")
 def command(
     folder: Path,
-    targets: "tuple[Target, ...]",
-    simulator: "Simulator",
+    targets: tuple[Target, ...],
+    simulator: Simulator,
     samples: int,
     exact: bool,
     exact_leaves: int | Literal["all"] | None,
     seed: int,
 ) -> None:
-    """Check a build's gateware, C and error bound.
+    """Check a build's gateware, firmware and error bound.
 
-    The Verilog and the C in DIR must equal the bit-exact model, and that must lie within the
-    proved bound of an online QP solution.
+    The generated files in DIR must be unchanged and equal the bit-exact model, and that must lie
+    within the proved bound of an online QP solution.
     """
     from empc.cli.progress import show_progress
     from empc.sim.verify import verify
     from empc.store.folder import read_folder
 
     design = read_folder(folder).design
-    with show_progress() as progress:
-        verification = verify(
-            design,
-            folder,
-            targets=targets,
-            simulator=simulator,
-            samples=samples,
-            exact_leaves=exact_leaves or (_AUDITED_LEAVES if exact else 0),
-            seed=seed,
-            progress=progress,
-        )
-    checks = verification.checks
+    unchanged = _check_hashes(folder)
+    try:
+        with show_progress() as progress:
+            verification = verify(
+                design,
+                folder,
+                targets=targets or None,
+                simulator=simulator,
+                samples=samples,
+                exact_leaves=exact_leaves or (_AUDITED_LEAVES if exact else 0),
+                seed=seed,
+                progress=progress,
+            )
+    except EmpcError as error:
+        if unchanged is None or unchanged.passed:
+            raise
+        _show(unchanged)  # a deleted or broken file is the likely cause
+        raise CheckError(f"the other checks could not run: {error.cause}", _REMEDY) from error
+    checks = [*filter(None, [unchanged]), *verification.checks]
     for check in checks:
-        verdict = click.style("pass", "green") if check.passed else click.style("FAIL", "red")
-        click.echo(f"{verdict}  {printable(f'{check.name}: {check.detail}')}")
+        _show(check)
+    not_run = [*([] if unchanged else [_NO_HASHES]), *verification.not_run]
+    for line in not_run:
+        click.echo(f"{click.style('not run', 'yellow')}  {printable(line)}")
     click.echo("\n  ".join(["Coverage:", *verification.coverage.lines()]))
     if failed := sum(not check.passed for check in checks):
-        raise CheckError(
-            f"{failed} of {len(checks)} checks failed",
-            "Do not use this controller. If its files were changed, run `empc build` again.",
-            file=str(folder),
-        )
-    click.echo(printable(f"{design.controller.name}: all {len(checks)} checks passed"))
+        raise CheckError(f"{failed} of {len(checks)} checks failed", _REMEDY, file=str(folder))
+    others = f"; {len(not_run)} more not run" if not_run else ""
+    click.echo(printable(f"{design.controller.name}: all {len(checks)} checks passed{others}"))
+
+
+def _check_hashes(folder: Path) -> "Check | None":
+    """Vectors can miss a flip of a table's low bits. None if the folder keeps no hashes."""
+    from empc.sim.verify import Check
+    from empc.store.transaction import unchanged_files
+
+    files = unchanged_files(folder, ("gateware/", "firmware/"))
+    if not files:
+        return None
+    changed = [name for name, same in files.items() if not same]
+    detail = (
+        f"changed or missing: {', '.join(changed)}" if changed else f"{len(files)} hashes match"
+    )
+    return Check("the generated files are unchanged", not changed, detail)
+
+
+def _show(check: "Check") -> None:
+    verdict = click.style("pass", "green") if check.passed else click.style("FAIL", "red")
+    click.echo(f"{verdict}  {printable(f'{check.name}: {check.detail}')}")

@@ -1,0 +1,1 @@
+"""Microcontroller boards: their images, and the tools that program them."""

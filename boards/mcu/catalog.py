@@ -1,0 +1,91 @@
+"""The processors and boards that empc knows. Importing this needs no extra."""
+
+from dataclasses import dataclass
+
+KIB = 1024
+
+
+@dataclass(frozen=True)
+class Cpu:
+    name: str
+    flags: tuple[str, ...]  # for clang
+
+
+CORTEX_M0 = Cpu("cortex-m0", ("--target=thumbv6m-none-eabi", "-mcpu=cortex-m0"))
+CORTEX_M4 = Cpu(
+    "cortex-m4", ("--target=thumbv7em-none-eabi", "-mcpu=cortex-m4", "-mfloat-abi=soft")
+)
+RV32 = Cpu("rv32imc", ("--target=riscv32-none-elf", "-march=rv32imc", "-mabi=ilp32"))
+CPUS = (CORTEX_M0, CORTEX_M4, RV32)
+
+
+@dataclass(frozen=True)
+class McuBoard:
+    """A board that runs the C library with no operating system."""
+
+    name: str
+    chip: str
+    cpu: Cpu
+    driver: str  # a file in image/
+    flash_start: int
+    flash_bytes: int
+    ram_bytes: int
+    pyocd_target: str
+    qemu_machine: str | None = None
+    qemu_uart: int = 0  # which of the machine's serial ports the driver uses
+
+
+@dataclass(frozen=True)
+class MicroPythonBoard:
+    name: str
+    chip: str
+    architecture: str  # as mpy-cross names it
+    table_budget: int  # bytes: about half of the heap that the stock firmware leaves free
+
+
+MCU_BOARDS = {
+    board.name: board
+    for board in (
+        McuBoard(
+            "netduino-plus-2",
+            "STM32F405RG",
+            CORTEX_M4,
+            "stm32f4.c",
+            flash_start=0x0800_0000,
+            flash_bytes=1024 * KIB,
+            ram_bytes=128 * KIB,
+            pyocd_target="stm32f405rgtx",
+            qemu_machine="netduinoplus2",
+            qemu_uart=1,
+        ),
+        McuBoard(
+            "microbit",
+            "nRF51822",
+            CORTEX_M0,
+            "nrf51.c",
+            flash_start=0,
+            flash_bytes=256 * KIB,
+            ram_bytes=16 * KIB,
+            pyocd_target="nrf51822",
+            qemu_machine="microbit",
+        ),
+        McuBoard(
+            "nucleo-f401re",
+            "STM32F401RE",
+            CORTEX_M4,
+            "stm32f4.c",
+            flash_start=0x0800_0000,
+            flash_bytes=512 * KIB,
+            ram_bytes=96 * KIB,
+            pyocd_target="stm32f401retx",
+        ),
+    )
+}
+
+MICROPYTHON_BOARDS = {
+    board.name: board
+    for board in (
+        MicroPythonBoard("pico", "RP2040", "armv6m", table_budget=96 * KIB),
+        MicroPythonBoard("esp32", "ESP32", "xtensawin", table_budget=48 * KIB),
+    )
+}

@@ -1,0 +1,46 @@
+"""Whether a controller fits a board, told from its tables without a compiler."""
+
+from dataclasses import dataclass
+
+from empc.boards.mcu.catalog import KIB, MCU_BOARDS, MICROPYTHON_BOARDS, McuBoard, MicroPythonBoard
+from empc.firmware.c import c_table_bytes
+from empc.firmware.micropython import micropython_table_bytes
+from empc.synth.errors import InputError
+from empc.synth.fixed.controller import FixedController
+
+_CODE_BYTES = 4 * KIB  # an allowance for the runtime, the link and the driver
+
+
+@dataclass(frozen=True)
+class Fit:
+    board: str
+    chip: str
+    memory: str  # "flash" or "heap"
+    needed_bytes: int
+    available_bytes: int
+
+    @property
+    def fits(self) -> bool:
+        return self.needed_bytes <= self.available_bytes
+
+
+def table_fits(controller: FixedController) -> list[Fit]:
+    """An estimate for every board. `empc firmware` gives the exact figures of an image."""
+    boards: list[McuBoard | MicroPythonBoard] = [*MCU_BOARDS.values(), *MICROPYTHON_BOARDS.values()]
+    return [table_fit(controller, board) for board in boards]
+
+
+def table_fit(controller: FixedController, board: McuBoard | MicroPythonBoard) -> Fit:
+    if isinstance(board, McuBoard):
+        needed = c_table_bytes(controller) + _CODE_BYTES
+        return Fit(board.name, board.chip, "flash", needed, board.flash_bytes)
+    needed = micropython_table_bytes(controller)
+    return Fit(board.name, board.chip, "heap", needed, board.table_budget)
+
+
+def require_room(board: str, memory: str, needed: int, available: int) -> None:
+    if needed > available:
+        raise InputError(
+            f"the controller needs {needed:,} bytes of {memory}, but {board} offers {available:,}",
+            "Choose a larger board, a shorter horizon or a larger precision.tolerance.",
+        )

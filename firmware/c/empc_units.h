@@ -1,0 +1,54 @@
+/* Evaluates an empc controller in physical units. Do not include this file yourself: a controller's
+ * source file includes it once for float and once for double, as EMPC_REAL. EMPC_TYPED(name) gives
+ * each copy its own names. The table of scales has the parameters, then the outputs.
+ */
+
+#define EMPC_OFFSET 0
+#define EMPC_LSB 1
+#define EMPC_MIN 2
+#define EMPC_MAX 3
+
+/* The nearest word, with ties away from zero. */
+static int32_t EMPC_TYPED(empc_to_lane)(EMPC_REAL value, const EMPC_REAL *scale)
+{
+    const EMPC_REAL steps = (value - scale[EMPC_OFFSET]) / scale[EMPC_LSB];
+    const EMPC_REAL half = (EMPC_REAL)0.5, huge = (EMPC_REAL)(INT32_C(1) << 30);
+
+    if (steps > -huge && steps < huge) {
+        const int32_t lane = (int32_t)(steps < 0 ? steps - half : steps + half);
+        /* The rounding errors of a float must not put a valid value out of range. */
+        return value >= scale[EMPC_MIN] && value <= scale[EMPC_MAX] ? empc_saturate(lane) : lane;
+    }
+    if (steps > 0) {
+        return INT32_MAX;
+    }
+    return steps < 0 ? -INT32_MAX : EMPC_NOT_A_NUMBER;
+}
+
+static EMPC_REAL EMPC_TYPED(empc_to_value)(int32_t word, const EMPC_REAL *scale)
+{
+    const EMPC_REAL value = scale[EMPC_OFFSET] + (EMPC_REAL)word * scale[EMPC_LSB];
+
+    if (value > scale[EMPC_MAX]) {
+        return scale[EMPC_MAX];
+    }
+    return value < scale[EMPC_MIN] ? scale[EMPC_MIN] : value;
+}
+
+static empc_status EMPC_TYPED(empc_run)(const EMPC_REAL *parameters, EMPC_REAL *outputs)
+{
+    int32_t lanes[EMPC_PARAMETER_COUNT], words[EMPC_OUTPUT_COUNT];
+
+    for (int i = 0; i < EMPC_PARAMETER_COUNT; ++i) {
+        lanes[i] = EMPC_TYPED(empc_to_lane)(parameters[i], EMPC_TYPED(empc_scales)[i]);
+    }
+    const empc_status status = EMPC_EVALUATE(lanes, words);
+    for (int j = 0; j < EMPC_OUTPUT_COUNT; ++j) {
+        const EMPC_REAL *scale = EMPC_TYPED(empc_scales)[EMPC_PARAMETER_COUNT + j];
+        outputs[j] = EMPC_TYPED(empc_to_value)(words[j], scale);
+    }
+    return status;
+}
+
+#undef EMPC_REAL
+#undef EMPC_TYPED

@@ -1,0 +1,104 @@
+"""The constants of a controller, in the narrowest C types that serve."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from empc.synth.arrays import Ints
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import LANE_BITS, WordFormat, signed_bits
+
+_LINE_WIDTH = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    type: str
+    values: Ints
+
+    @property
+    def entries_per_line(self) -> int:
+        digits = len(str(-abs(self.values).max()))
+        entry_width = self.values[0].size * (digits + 2) + 2 * (self.values.ndim - 1)
+        return max(1, _LINE_WIDTH // entry_width)
+
+    def little_endian(self) -> bytes:
+        return self.values.astype(
+            np.dtype(self.type.removesuffix("_t")).newbyteorder("<")
+        ).tobytes()
+
+
+def integer_tables(controller: FixedController) -> dict[str, Table]:
+    """Gains and constants are stored apart, since the constants need far more bits."""
+    nodes, planes = _not_empty(controller.nodes), _not_empty(controller.planes)
+    return {
+        "node_planes": _unsigned(nodes[:, 0]),
+        "node_links": _signed(nodes[:, 1:]),
+        "plane_gains": _signed(planes[:, :-1]),
+        "plane_constants": _signed(planes[:, -1]),
+        "law_gains": _signed(controller.laws[..., :-1]),
+        "law_constants": _signed(controller.laws[..., -1]),
+        "law_shifts": _unsigned(controller.shifts),
+    }
+
+
+def c_table_bytes(controller: FixedController) -> int:
+    """The memory that the C tables take."""
+    return sum(len(table.little_endian()) for table in integer_tables(controller).values())
+
+
+def table_crc(tables: dict[str, Table]) -> int:
+    return zlib.crc32(b"".join(table.little_endian() for table in tables.values()))
+
+
+def arithmetic_types(controller: FixedController) -> dict[str, str]:
+    """A 32-bit product spares a small processor its slow 64-bit multiplication."""
+    word = controller.input_bits
+    bits = {
+        "plane_product": controller.plane_bits + word - 1,
+        "law_product": controller.law_bits + word - 1,
+        "sum": max(controller.accumulator_bits, int(controller.shifts.max()) + 1),
+    }
+    wide = {name: _integer_type(max(LANE_BITS, count)) for name, count in bits.items()}
+    return {"word": _integer_type(word), **wide}
+
+
+def scale_literals(controller: FixedController) -> dict[str, list[list[str]]]:
+    """For each floating type, a row (offset, lsb, min, max) per parameter and per output."""
+    formats = controller.parameters + controller.outputs
+    singles = [_singles(word, inward=False) for word in controller.parameters]
+    singles += [_singles(word, inward=True) for word in controller.outputs]
+    return {
+        "float": [[f"{value:.8e}f" for value in row] for row in singles],
+        "double": [[repr(float(x)) for x in (f.offset, f.lsb, f.min, f.max)] for f in formats],
+    }
+
+
+def _singles(word: WordFormat, *, inward: bool) -> list[float]:
+    """With `inward`, the limits are rounded so that no output passes the true ones."""
+    largest = float(np.finfo(np.float32).max)
+    exact = np.clip([word.offset, word.lsb, word.min, word.max], -largest, largest)
+    offset, lsb, low, high = exact.astype(np.float32)
+    if inward and float(low) < word.min:
+        low = np.nextafter(low, high)
+    if inward and float(high) > word.max:
+        high = np.nextafter(high, low)
+    return [float(value) for value in (offset, lsb, low, high)]
+
+
+def _signed(values: Ints) -> Table:
+    return Table(_integer_type(signed_bits(values)), values)
+
+
+def _unsigned(values: Ints) -> Table:
+    return Table("u" + _integer_type(signed_bits(values) - 1), values)
+
+
+def _integer_type(bits: int) -> str:
+    return f"int{next(width for width in (8, 16, 32, 64) if width >= bits)}_t"
+
+
+def _not_empty(table: Ints) -> Ints:
+    """C has no arrays of length zero."""
+    return table if len(table) else np.zeros((1, table.shape[1]), np.int64)

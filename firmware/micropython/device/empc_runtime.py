@@ -1,0 +1,128 @@
+# Evaluates an empc controller on MicroPython. Each controller's module derives its class from here.
+#
+# A table is a bytes object of rows, and a row a run of little-endian numbers. A number of w bytes
+# is stored with 2**(8w - 1) added, so that none is negative.
+#
+#     node:  plane, link below, link above       each of INDEX_BYTES
+#     plane: one gain per parameter, constant    PLANE_BYTES = (of a gain, of the constant)
+#     law:   the same, once per output           LAW_BYTES; SHIFTS has one plain byte per row
+#
+# A plane (c, d) sends the words q "above" when c.q + d >= 0. A link k >= 0 is node k; a negative
+# link is a leaf of value -1 - k, which is a law's index or a status.
+#
+# mypy: ignore-errors
+
+from array import array
+
+OK = 0
+INFEASIBLE = 1
+OUT_OF_RANGE = 2
+NOT_A_NUMBER = -(1 << 31)  # for an input that has no valid measurement; it is read as the word 0
+
+_TABLE_FORMAT = 1
+
+
+class Runtime:
+    """Give each thread or interrupt handler its own object: they share only the tables."""
+
+    def __init__(self, viper=None):
+        """`viper` is True, False for the portable path, or None for viper where the port has it."""
+        if self.TABLE_FORMAT != _TABLE_FORMAT:
+            raise ValueError("empc_runtime and the controller come from different versions of empc")
+        self.inputs = array("i", [0] * len(self.PARAMETERS))
+        self.outputs = array("i", [0] * len(self.OUTPUTS))
+        self._viper = None
+        if viper or viper is None:
+            try:
+                import empc_viper
+            except (ImportError, SyntaxError, ValueError):
+                if viper:
+                    raise
+            else:
+                self._viper = empc_viper.evaluate
+                self._work = empc_viper.work_space(self)
+        self.uses_viper = self._viper is not None
+
+    def evaluate(self):
+        """Read the words in `inputs`, write those in `outputs`, and return the status."""
+        if self._viper is None:
+            return self._evaluate_portably()
+        return self._viper(self, self._work)
+
+    def evaluate_physical(self, values):
+        """Return (list of outputs, status) for one value per parameter, in physical units."""
+        if len(values) != len(self.PARAMETERS):
+            raise ValueError("give one value per parameter")
+        for i, (offset, lsb, low, high) in enumerate(self.PARAMETERS):
+            lane = _nearest((values[i] - offset) / lsb)
+            # The rounding errors of a float must not put a valid value out of range.
+            valid = low <= values[i] <= high
+            self.inputs[i] = _clamp(lane, self.INPUT_LIMIT) if valid else lane
+        status = self.evaluate()
+        return [
+            min(max(offset + self.outputs[j] * lsb, low), high)
+            for j, (offset, lsb, low, high) in enumerate(self.OUTPUTS)
+        ], status
+
+    def self_test(self):
+        """Whether the tables have the CRC-32 that they were written with."""
+        from binascii import crc32
+
+        crc = 0
+        for table in (self.NODES, self.PLANES, self.LAWS, self.SHIFTS):
+            crc = crc32(table, crc)
+        return crc == self.TABLE_CRC
+
+    def _evaluate_portably(self):
+        limit = self.INPUT_LIMIT
+        words = [0 if lane == NOT_A_NUMBER else _clamp(lane, limit) for lane in self.inputs]
+        in_range = words == list(self.inputs)
+        # An odd control law has only one half in the tables.
+        sign = -1 if self.MIRROR_AXIS >= 0 and words[self.MIRROR_AXIS] < 0 else 1
+        words = [sign * word for word in words]
+        count = len(self.OUTPUTS)
+        first = self._descend(self.LAW_ROOT, words) * count
+        for j in range(count):
+            total = _affine(self.LAWS, self.LAW_BYTES, first + j, words)
+            self.outputs[j] = sign * _clamp(total >> self.SHIFTS[first + j], self.OUTPUT_LIMIT)
+        return self._descend(self.STATUS_ROOT, words) if in_range else OUT_OF_RANGE
+
+    def _descend(self, link, words):
+        width = self.INDEX_BYTES
+        for _ in range(self.DEPTH):
+            if link < 0:
+                break
+            node = 3 * width * link
+            plane = _number(self.NODES, node, width)
+            above = _affine(self.PLANES, self.PLANE_BYTES, plane, words) >= 0
+            link = _number(self.NODES, node + (2 if above else 1) * width, width)
+        return -1 - link
+
+
+def _affine(table, widths, row, words):
+    gain_bytes, constant_bytes = widths
+    at = row * (len(words) * gain_bytes + constant_bytes)
+    total = 0
+    for word in words:
+        total += _number(table, at, gain_bytes) * word
+        at += gain_bytes
+    return total + _number(table, at, constant_bytes)
+
+
+def _number(table, at, width):
+    value = table[at + width - 1] - 128
+    while width > 1:
+        width -= 1
+        value = value * 256 + table[at + width - 1]
+    return value
+
+
+def _clamp(value, limit):
+    return min(max(value, -limit), limit)
+
+
+def _nearest(steps):
+    """Ties go away from zero."""
+    if steps != steps:
+        return NOT_A_NUMBER
+    return int(_clamp(steps + (-0.5 if steps < 0 else 0.5), 1 << 29))

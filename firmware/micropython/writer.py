@@ -1,0 +1,34 @@
+"""Writes the MicroPython files, and finds them again."""
+
+from pathlib import Path
+
+from empc.firmware.micropython.tables import pack
+from empc.firmware.templates import c_stem, names_context, write_files
+from empc.synth.errors import CheckError, InputError
+from empc.synth.fixed.controller import FixedController
+
+MAIN = "main.py"
+REBUILD = "Run `empc build` again to restore the MicroPython files"
+
+_SOURCES = Path(__file__).parent
+_RUNTIME = ("empc_runtime.py", "empc_viper.py", "empc_link.py")
+
+
+def write_micropython(controller: FixedController, folder: Path) -> None:
+    """Write NAME_mpc.py, the runtime, and a main.py that serves the serial link."""
+    sources = {name: _SOURCES / "device" / name for name in _RUNTIME}
+    sources[f"{c_stem(controller)}.py"] = _SOURCES / "controller.py.jinja"
+    sources[MAIN] = _SOURCES / "main.py.jinja"
+    write_files(sources, names_context(controller) | {"packed": pack(controller)}, folder)
+
+
+def micropython_modules(controller: FixedController, folder: Path) -> list[Path]:
+    """The modules that main.py imports. Raises if a file is missing or another controller's."""
+    tables = folder / f"{c_stem(controller)}.py"
+    modules = [tables, *(folder / name for name in _RUNTIME)]
+    for path in (*modules, folder / MAIN):
+        if not path.is_file():
+            raise InputError("no such file", REBUILD, file=str(path))
+    if b"DIGEST = 0x%08X" % controller.digest not in tables.read_bytes():
+        raise CheckError("the module belongs to another controller", REBUILD, file=str(tables))
+    return modules

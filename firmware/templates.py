@@ -1,0 +1,54 @@
+"""What the C and the MicroPython writer share: names, and filling in templates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import WordFormat
+from empc.synth.names import comment_text, unique_identifiers
+
+
+@dataclass(frozen=True)
+class _Signal:
+    macro: str
+    format: WordFormat
+
+
+def c_prefix(controller: FixedController) -> str:
+    """What the controller's functions start with, and in capitals its macros."""
+    return unique_identifiers([controller.name], taken=["empc"])[0]
+
+
+def c_stem(controller: FixedController) -> str:
+    """The name of the controller's files. Its suffix keeps "math" from hiding a system header."""
+    return f"{c_prefix(controller)}_mpc"
+
+
+def names_context(controller: FixedController) -> dict[str, object]:
+    formats = controller.parameters + controller.outputs
+    names = unique_identifiers((signal.name for signal in formats), prefixed=True)
+    signals = [_Signal(name.upper(), signal) for name, signal in zip(names, formats, strict=True)]
+    return {
+        "controller": controller,
+        "prefix": c_prefix(controller),
+        "stem": c_stem(controller),
+        "parameters": signals[: len(controller.parameters)],
+        "outputs": signals[len(controller.parameters) :],
+    }
+
+
+def write_files(sources: Mapping[str, Path], context: Mapping[str, object], folder: Path) -> None:
+    """Write each source under its name in `folder`: a .jinja file filled in, others as they are."""
+    environment = Environment(
+        undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters["comment"] = comment_text
+    for name, source in sources.items():
+        text = source.read_text("ascii")
+        if source.suffix == ".jinja":
+            text = environment.from_string(text).render(context)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(text.encode())

@@ -1,0 +1,11 @@
+"""What can be asked for. This imports nothing slow, so that the commands' options can use it."""
+
+from typing import Literal, get_args
+
+Target = Literal["float", "fixed", "c", "micropython", "mcu", "rtl"]
+Simulator = Literal["verilator", "icarus"]
+
+TARGETS: tuple[Target, ...] = get_args(Target)
+SIMULATORS: tuple[Simulator, ...] = get_args(Simulator)
+BACK_ENDS: tuple[Target, ...] = ("c", "micropython", "mcu", "rtl")
+DEFAULT_SAMPLES = 4000

@@ -1,0 +1,1 @@
+"""Runs cross-compiled firmware: the bare processor in Unicorn, and whole boards in QEMU."""

@@ -1,0 +1,122 @@
+"""Counts the instructions and the stack of the controller call in a linked program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from empc.boards.mcu.toolchain import RAM_START, STACK_BYTES, Program
+from empc.firmware.c import c_prefix
+from empc.firmware.c.binding import REBUILD
+from empc.sim.mcu.run import load_machine
+from empc.sim.verify.checks import equals_model
+from empc.sim.verify.tree_words import leaf_words
+from empc.synth.arrays import Ints
+from empc.synth.errors import CheckError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import NOT_A_NUMBER
+from empc.synth.progress import Progress, silent
+
+_PAINT = b"\xa5"  # fills the stack, to show how much of it a call writes
+_RANDOM_WORDS = 500
+
+
+@dataclass(frozen=True)
+class Cost:
+    """`worst_instructions` allows for a call that meets the deepest leaf of both trees at once."""
+
+    worst_instructions: int
+    most_counted: int
+    stack_bytes: int
+
+
+def worst_case_lanes(controller: FixedController, progress: Progress = silent) -> Ints:
+    """A word in every leaf of both trees that has one, its mirror image, and extreme lanes."""
+    roots = {"law": controller.law_root, "status": controller.status_root}
+    limit, size = controller.input_limit, len(controller.parameters)
+    words = np.vstack(
+        [
+            leaf_words(controller, root, progress, f"searching the {tree} tree's leaves").words
+            for tree, root in roots.items()
+        ]
+    )
+    rng = np.random.default_rng(0)
+    scattered = rng.integers(-limit, limit, (_RANDOM_WORDS, size), endpoint=True)
+    extreme = rng.choice([NOT_A_NUMBER, -limit - 1, -limit, limit, limit + 1], scattered.shape)
+    return np.unique(np.vstack([words, -words, scattered, extreme]), axis=0)
+
+
+def measure(controller: FixedController, program: Program, lanes: Ints) -> Cost:
+    """The cost of one call over `lanes`. Raises unless every answer equals the model's."""
+    self_test = program.symbols.get(f"{c_prefix(controller)}_self_test")
+    if self_test is not None and not load_machine(program).call(self_test):
+        raise CheckError("the C tables fail their self-test", REBUILD)
+    counts, stack_bytes = count_instructions(controller, program, lanes)
+    return Cost(_worst(controller, lanes, counts), int(counts.max()), stack_bytes)
+
+
+def count_instructions(
+    controller: FixedController, program: Program, lanes: Ints
+) -> tuple[Ints, int]:
+    """The instructions of each call, its return included, and the most stack that any took."""
+    machine = load_machine(program)
+    from unicorn import UC_HOOK_BLOCK
+
+    engine, top = machine.engine, program.symbols["stack_end"]
+    lengths: dict[tuple[int, int], int] = {}
+    executed, lowest = 0, top
+
+    def on_block(_engine: object, address: int, size: int, _data: object) -> None:
+        nonlocal executed, lowest
+        if (address, size) not in lengths:
+            code = bytes(engine.mem_read(address, size))
+            lengths[address, size] = _instructions_in(code, thumb=machine.is_arm)
+            lowest = min(lowest, engine.reg_read(machine.stack_pointer))
+        executed += lengths[address, size]
+
+    flash_end = program.flash_start + len(program.flash)
+    engine.hook_add(UC_HOOK_BLOCK, on_block, begin=program.flash_start, end=flash_end)
+    engine.mem_write(RAM_START, _PAINT * STACK_BYTES)
+    outputs = np.zeros((len(lanes), len(controller.outputs)), np.int64)
+    source, sink = machine.store(lanes), machine.store(outputs)
+    evaluate = program.symbols[f"{c_prefix(controller)}_evaluate"]
+    counts, status = np.zeros((2, len(lanes)), np.int64)
+    for row in range(len(lanes)):
+        executed = 0
+        addresses = source + 4 * row * lanes.shape[1], sink + 4 * row * outputs.shape[1]
+        status[row] = machine.call(evaluate, *addresses)
+        counts[row] = executed
+
+    check = equals_model("", controller, lanes, (machine.load(sink, outputs.shape), status))
+    if not check.passed:
+        raise CheckError(f"the C firmware is wrong on {program.cpu.name}: {check.detail}", REBUILD)
+    written = len(engine.mem_read(RAM_START, STACK_BYTES).lstrip(_PAINT))
+    return counts, max(top - lowest, written)
+
+
+def _worst(controller: FixedController, lanes: Ints, counts: Ints) -> int:
+    """Charge each call for the levels by which its two leaves fall short of the deepest.
+
+    The vectors reach every leaf, but not every pair of a law leaf and a status leaf. The price of
+    a level is the slope of the counts over the depths, rounded up.
+    """
+    valid = ~controller.admit(lanes)[2]  # the others skip the status tree
+    shortfalls = []
+    for root in (controller.law_root, controller.status_root):
+        depths = np.array([len(leaf.cell) for leaf in controller.leaves(root)])
+        shortfalls.append(depths.max() - depths[controller.leaf_numbers(root, lanes[valid])])
+    missing = np.column_stack(shortfalls)
+    slopes = np.linalg.lstsq(missing.mean(axis=0) - missing, counts[valid] - counts[valid].mean())[
+        0
+    ]
+    charged = counts[valid] + missing @ np.ceil(slopes.round(6)).clip(min=0)
+    return int(max(charged.max(), counts.max()))
+
+
+def _instructions_in(code: bytes, *, thumb: bool) -> int:
+    """In Thumb and in compressed RISC-V, the first halfword tells 4 bytes from 2."""
+    at = count = 0
+    while at < len(code):
+        first = int.from_bytes(code[at : at + 2], "little")
+        at += 4 if (first >= 0xE800 if thumb else first & 3 == 3) else 2
+        count += 1
+    return count

@@ -1,0 +1,78 @@
+"""Which back ends to check, and the ways in which each is run."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from empc.boards.mcu.catalog import CPUS
+from empc.sim.choices import BACK_ENDS, Simulator, Target
+from empc.sim.mcu.run import require_emulator, run_mcu
+from empc.sim.micropython import find_micropython, run_micropython
+from empc.sim.targets import run_lanes
+from empc.synth.arrays import Ints
+from empc.synth.errors import InputError, ToolError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.progress import Progress
+from empc.synth.tools import require_extra
+
+Runner = Callable[[Ints], tuple[Ints, Ints]]
+
+_OPTIONAL = ("micropython", "mcu")
+
+
+def choose(asked: Sequence[Target] | None, build_dir: Path) -> tuple[list[Target], list[str]]:
+    """The back ends to run, and a line on each that is left out. Only None leaves any out."""
+    chosen, left_out = [], []
+    for target in dict.fromkeys(BACK_ENDS if asked is None else asked):
+        try:
+            _require(target, build_dir)
+        except (InputError, ToolError) as error:
+            if asked is not None or target not in _OPTIONAL:
+                raise
+            left_out.append(f"{target}: {error}")
+        else:
+            chosen.append(target)
+    return chosen, left_out
+
+
+def runners(
+    target: Target,
+    controller: FixedController,
+    build_dir: Path,
+    simulator: Simulator,
+    progress: Progress,
+) -> dict[str, Runner]:
+    """Each way to run `target`, under the name that its check bears."""
+    firmware = build_dir / "firmware"
+    if target == "micropython":
+        run = partial(run_micropython, controller, firmware / "micropython")
+        return {
+            "MicroPython's portable path": partial(run, viper=False),
+            "MicroPython's viper path": partial(run, viper=True),
+        }
+    if target == "mcu":
+        run = partial(run_mcu, controller, firmware / "c")
+        return {f"the C on an emulated {cpu.name}": partial(run, cpu=cpu) for cpu in CPUS}
+    run = partial(
+        run_lanes,
+        target,
+        controller,
+        build_dir,
+        simulator=simulator,
+        stress=True,
+        progress=progress,
+    )
+    return {"the C firmware" if target == "c" else "the gateware": run}
+
+
+def _require(target: Target, build_dir: Path) -> None:
+    if target not in BACK_ENDS:
+        raise InputError(f"{target!r} is no back end", f"Choose from {', '.join(BACK_ENDS)}")
+    if target == "rtl":
+        require_extra("sim", "cocotb")
+    elif target == "mcu":
+        require_emulator()
+    elif target == "micropython":
+        find_micropython()
+        if not (folder := build_dir / "firmware" / "micropython").is_dir():
+            raise InputError("no such folder", "Run `empc build` again", file=str(folder))
