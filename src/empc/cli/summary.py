@@ -39,8 +39,8 @@ def _closed_loop(report: Report) -> list[str]:
     loop = report["closed_loop"]
     if loop is None:
         return []
-    decreases = "meets" if report["terminal_cost_decreases"] else "does not meet"
-    stability = f"The terminal cost {decreases} the condition for nominal stability."
+    falls = "falls" if report["terminal_cost_decreases"] else "does not fall"
+    stability = f"The terminal cost {falls} by the stage cost, a condition for nominal stability."
     if loop["holds"]:
         region = loop["set"]
         volume = "" if region["volume"] is None else f", volume {region['volume']:.3g}"
