@@ -1,0 +1,109 @@
+"""Controllers to compare with. All keep the input's limits and rate limits, as actuators do."""
+
+from typing import Literal, get_args
+
+import numpy as np
+
+from empc.sim.closed_loop.loop import Law
+from empc.sim.closed_loop.setting import Setting
+from empc.sim.plants.choose import wheelbase
+from empc.synth.arrays import Floats, Ints
+from empc.synth.design import Design
+from empc.synth.errors import InputError
+from empc.synth.fixed.words import Status, to_lanes
+from empc.synth.mpqp.online import solve_online
+from empc.synth.problem import Role
+from empc.synth.problem.formulation.lqr import lqr
+from empc.synth.problem.formulation.regulator import regulator_of
+from empc.synth.problem.formulation.stage import bound_arrays
+
+Baseline = Literal["online", "lqr", "pure-pursuit"]
+BASELINES: tuple[Baseline, ...] = get_args(Baseline)
+
+_LOOK_AHEAD_TIME, _LEAST_LOOK_AHEAD = 0.6, 3.0  # s, m
+_HAND_TIME = 0.1  # s, in which a driver who sets the steering's rate closes the gap
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+def baseline_law(name: Baseline, setting: Setting, design: Design) -> Law:
+    if name == "online":
+        return _online(setting, design)
+    return _lqr(setting) if name == "lqr" else _pure_pursuit(setting)
+
+
+def _lqr(setting: Setting) -> Law:
+    """The MPC's cost over an infinite horizon, with references and preview taken as constant."""
+    mpc, model, layout = setting.mpc, setting.model, setting.layout
+    regulator = regulator_of(mpc, model, setting.stage)
+    A, B, R = regulator.plant.A, regulator.plant.B, np.array(regulator.cost.R)
+    P, K = lqr(regulator.plant, np.array(regulator.cost.Q), R)
+    gain, size = K + regulator.L, len(A)
+    if setting.target:
+        forward = setting.target.steady[size:] - gain @ setting.target.steady[:size]
+    else:
+        F = np.empty((size, 0)) if model.plant.F is None else model.plant.F
+        costate = np.linalg.solve(np.eye(size) - (A + B @ K).T, P @ F)
+        forward = -np.linalg.solve(R + B.T @ P @ B, B.T @ costate)
+    now = layout.where(Role.REFERENCE, Role.MEASURED) & [p.step == 0 for p in layout.parameters]
+
+    def law(theta: Floats, station: Floats) -> tuple[Floats, Ints]:
+        u = theta[:, :size] @ gain.T + theta[:, now] @ forward.T
+        if mpc.has_rates:
+            previous = theta[:, layout.where(Role.PREVIOUS_INPUT)]
+            u = previous + (u - previous) / mpc.horizon.substeps
+        return _limited(setting, theta, u)
+
+    return law
+
+
+def _online(setting: Setting, design: Design) -> Law:
+    """The QP, solved at every sample. Where it has no solution, the explicit law is continued."""
+    controller, partition = design.controller, design.partition
+
+    def law(theta: Floats, station: Floats) -> tuple[Floats, Ints]:
+        u, solved = solve_online(design.mpqp, theta.clip(partition.theta_min, partition.theta_max))
+        if not solved.all():
+            u[~solved] = controller.evaluate(theta[~solved])[0]
+        beyond = controller.admit(to_lanes(controller.parameters, theta))[2]
+        status = np.where(solved, Status.OK, Status.INFEASIBLE)
+        return u, np.where(beyond, Status.OUT_OF_RANGE, status)
+
+    return law
+
+
+def _pure_pursuit(setting: Setting) -> Law:
+    """Steers along the arc that meets the road a little way ahead (Coulter, 1992)."""
+    vehicle, road, layout = setting.vehicle, setting.road, setting.layout
+    if vehicle is None:
+        raise InputError(
+            "pure pursuit drives a vehicle, but the problem has no vehicle table",
+            "Compare with lqr or online.",
+        )
+    distance = max(_LEAST_LOOK_AHEAD, _LOOK_AHEAD_TIME * vehicle.speed)
+    length, names = wheelbase(vehicle), [parameter.name for parameter in layout.parameters]
+
+    def law(theta: Floats, station: Floats) -> tuple[Floats, Ints]:
+        signal = dict(zip(names, theta.T, strict=True))
+        offset = signal["lateral_error"] - signal.get("lateral_error_reference", 0.0)
+        ahead = station[:, None] + distance * (1 + _NODES) / 2
+        turn = road.heading(ahead) - road.heading(station)[:, None]
+        goal = distance / 2 * np.exp(1j * turn) @ _WEIGHTS - 1j * offset
+        goal *= np.exp(-1j * signal["heading_error"])
+        curvature = 2 * goal.imag / abs(goal) ** 2
+        u = np.arctan(length * curvature) if length else curvature - vehicle.curvature
+        if vehicle.steering == "rate":
+            steering = signal["steering" if length else "steered_curvature"]
+            u = (u - steering) / max(_HAND_TIME, layout.period)
+        return _limited(setting, theta, u[:, None])
+
+    return law
+
+
+def _limited(setting: Setting, theta: Floats, u: Floats) -> tuple[Floats, Ints]:
+    limits, inputs = setting.mpc.constraints, u.shape[1]
+    if limits.limits_rates:
+        previous = theta[:, setting.layout.where(Role.PREVIOUS_INPUT)]
+        rates = np.array(bound_arrays(limits.du_min, limits.du_max, inputs))
+        u = previous + np.clip(u - previous, *rates / setting.mpc.horizon.substeps)
+    u = np.clip(u, *bound_arrays(limits.u_min, limits.u_max, inputs))
+    return u, np.full(len(u), Status.OK, np.int64)

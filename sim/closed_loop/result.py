@@ -1,0 +1,116 @@
+"""The result of a simulation. All is in physical units, and arrays are (runs, samples)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from empc.sim.roads import Road
+from empc.synth.arrays import Bools, Floats, Ints
+from empc.synth.fixed.words import Status
+from empc.synth.problem import Scenario
+
+Kind = Literal[
+    "state", "output", "input", "change", "inequality", "reference", "disturbance", "motion"
+]
+Severity = Literal["broken", "soft", "rounding"]
+
+# An excess below this share of the bound is the simulation's own floating-point error.
+_NOISE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A quantity and its bounds. NaN marks a run that is lost: it diverged or left the road.
+
+    A controller that rides on a bound, and has not been proved to keep it, may overstep it by
+    its arithmetic error; `allowance` is the most that this explains.
+    """
+
+    name: str
+    kind: Kind
+    values: Floats
+    min: float = -np.inf
+    max: float = np.inf
+    soft: bool = False
+    allowance: float = 0.0
+
+    @cached_property
+    def excess(self) -> Floats:
+        """How far each value lies beyond the bounds, or else zero."""
+        excess = np.fmax(self.values - self.max, self.min - self.values)
+        bounds = [abs(bound) for bound in (self.min, self.max) if np.isfinite(bound)]
+        size = max(bounds, default=0.0) or np.nanmax(abs(self.values), initial=0.0)
+        return np.where(excess > _NOISE * size, excess, 0.0)
+
+
+@dataclass(frozen=True)
+class Violation:
+    """All samples at which one signal is out of bounds. `run` and `time` place the worst."""
+
+    signal: str
+    severity: Severity
+    samples: int
+    excess: float
+    run: int
+    time: float
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`simulation["name"]` is the `Signal` of that name.
+
+    `mismatches` counts the answers of a target that were not the bit-exact model's.
+    `seconds_per_step` is for one batch of all visited θ on this computer, and None for a target
+    that runs in a process of its own. `road` is set if the vehicle followed one.
+    """
+
+    controller: str
+    scenario: Scenario
+    time: Floats  # (samples,)
+    signals: tuple[Signal, ...]
+    status: Ints
+    mismatches: int
+    seconds_per_step: float | None
+    road: Road | None
+
+    def __getitem__(self, name: str) -> Signal:
+        return {signal.name: signal for signal in reversed(self.signals)}[name]
+
+    @property
+    def lost(self) -> Bools:
+        return np.isnan(self.signals[0].values)
+
+    @cached_property
+    def violations(self) -> tuple[Violation, ...]:
+        """Of the constraints. A disturbance beyond its bounds is the scenario's doing."""
+        return tuple(
+            self._violation(signal)
+            for signal in self.signals
+            if signal.kind not in ("reference", "disturbance") and signal.excess.any()
+        )
+
+    @cached_property
+    def refusals(self) -> Bools:
+        """Where the status is not `ok`, unless that only echoes a state that is out of bounds."""
+        echo = np.any([s.excess > 0 for s in self.signals if s.kind == "state" and not s.soft], 0)
+        return np.asarray((self.status != Status.OK) & ~echo & ~self.lost)
+
+    @property
+    def passed(self) -> bool:
+        broken = any(violation.severity == "broken" for violation in self.violations)
+        return not (broken or self.lost.any() or self.refusals.any() or self.mismatches)
+
+    def _violation(self, signal: Signal) -> Violation:
+        run, sample = np.unravel_index(signal.excess.argmax(), signal.excess.shape)
+        excess = float(signal.excess[run, sample])
+        severity: Severity = "rounding" if excess <= signal.allowance else "broken"
+        return Violation(
+            signal.name,
+            "soft" if signal.soft else severity,
+            int(np.count_nonzero(signal.excess)),
+            excess,
+            int(run),
+            float(self.time[sample]),
+        )

@@ -1,0 +1,97 @@
+"""From a built controller and a scenario to a `Simulation`."""
+
+import time
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from empc.sim.closed_loop.baselines import BASELINES, Baseline, baseline_law
+from empc.sim.closed_loop.in_the_loop import ask, drive, drive_with_target
+from empc.sim.closed_loop.loop import Law, Runs, Trace
+from empc.sim.closed_loop.result import Simulation
+from empc.sim.closed_loop.setting import Setting
+from empc.sim.closed_loop.signals import signals_of
+from empc.sim.closed_loop.starts import initial_states, previous_input
+from empc.sim.closed_loop.unknown import Unknowns
+from empc.sim.plants import choose_plant
+from empc.sim.targets import TARGETS, Target, evaluate_on
+from empc.synth.certificate.closed_loop.result import CertifiedSet
+from empc.synth.design import Design
+from empc.synth.errors import InputError
+from empc.synth.problem import Problem, Scenario
+from empc.synth.progress import Progress, silent
+
+_TIMED_SAMPLES = 20_000
+
+
+def simulate(
+    problem: Problem,
+    design: Design,
+    scenario: Scenario | None = None,
+    *,
+    on: Target | Baseline = "fixed",
+    build_dir: Path | None = None,
+    certified: CertifiedSet | None = None,
+    progress: Progress = silent,
+) -> Simulation:
+    """Close the loop of `problem` with its `design` running `on` a target, or with a baseline.
+
+    The scenario is by default the problem's own. Targets other than `float` and `fixed` run the
+    files in `build_dir`. `certified` is the set that the closed-loop certificate proved, if any.
+    """
+    if on not in TARGETS + BASELINES:
+        choices = ", ".join(TARGETS + BASELINES)
+        raise InputError(f"there is no controller {on!r}", f"Choose from {choices}.")
+    in_process = on in ("float", "fixed", *BASELINES)
+    if build_dir is None and not in_process:
+        raise InputError(f"the target {on} runs the files of a build", "Give build_dir.")
+    setting = Setting.of(problem, design.partition, scenario)
+    runs, samples = _start(setting, design, certified), setting.steps + 1
+
+    def law_of(name: Target | Baseline) -> Law:
+        if name in BASELINES:
+            return baseline_law(name, setting, design)
+        target, folder = cast(Target, name), build_dir or Path()
+        return lambda theta, _: evaluate_on(target, design, folder, theta, progress=progress)
+
+    def report() -> None:
+        progress(f"closing the loop with {on}", runs.step, samples)
+
+    law, mismatches, seconds = law_of(on), 0, None
+    # A run that diverges is reported as lost.
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        if in_process:
+            trace = drive(runs, law, samples, report)
+            seconds = _seconds_per_step(law, trace)
+        else:
+            trace, mismatches = drive_with_target(runs, law_of("fixed"), law, samples, report)
+        exact = on in ("float", *BASELINES) or certified is not None
+        signals = signals_of(trace, setting, None if exact else design)
+    return Simulation(
+        controller=on,
+        scenario=setting.scenario,
+        time=setting.layout.period * np.arange(samples),
+        signals=signals,
+        status=trace.status.T,
+        mismatches=mismatches,
+        seconds_per_step=seconds,
+        road=setting.road if setting.scenario.road else None,
+    )
+
+
+def _start(setting: Setting, design: Design, certified: CertifiedSet | None) -> Runs:
+    scenario, partition = setting.scenario, design.partition
+    period, rng = setting.layout.period, np.random.default_rng(scenario.seed)
+    plant = choose_plant(setting.plant, setting.vehicle, scenario, setting.road, period)
+    x0 = initial_states(setting, partition, certified, rng)
+    return Runs(setting, plant, Unknowns(setting, partition), x0, previous_input(setting), rng)
+
+
+def _seconds_per_step(law: Law, trace: Trace) -> float:
+    """In one batch, since a call for each step would time little but the interpreter."""
+    stride = 1 + trace.status.size // _TIMED_SAMPLES
+    some = Trace(**{name: values[::stride] for name, values in vars(trace).items()})
+    start = time.process_time()
+    ask(law, some)
+    return (time.process_time() - start) / some.status.size

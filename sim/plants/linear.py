@@ -1,0 +1,55 @@
+"""The problem's own linear model as the plant."""
+
+import numpy as np
+
+from empc.sim.plants.bend import curvature_of
+from empc.synth.arrays import Floats
+from empc.synth.errors import InputError
+from empc.synth.problem import Plant, Vehicle
+from empc.synth.problem.formulation.dynamics import discretise
+
+
+def step_matrix(table: Plant, period: float) -> Floats:
+    """M in x⁺ = M·(x, u, w, d), over one `period` of the controller."""
+    if period != table.dt and not table.discretize:
+        raise InputError(
+            "a plant in discrete time says nothing about the time between its steps",
+            "To simulate it, give it in continuous time with plant.discretize.",
+            key="horizon.substeps",
+        )
+    plant = discretise(table.model_copy(update={"dt": period}))
+    return np.hstack([M for M in (plant.A, plant.B, plant.E, plant.F) if M is not None])
+
+
+class LinearPlant:
+    """Its state is the station, then x. If the `table` is that of a vehicle, it drives along."""
+
+    def __init__(self, table: Plant, period: float, vehicle: Vehicle | None) -> None:
+        self._step = step_matrix(table, period)
+        self._table, self._vehicle = table, vehicle
+        self._travel = period * vehicle.speed if vehicle else 0.0
+
+    def start(self, x: Floats, u: Floats) -> Floats:
+        return np.column_stack([np.zeros(len(x)), x])
+
+    def observe(self, state: Floats) -> Floats:
+        return state[:, 1:]
+
+    def advance(self, state: Floats, u: Floats, w: Floats, d: Floats) -> tuple[Floats, Floats]:
+        signals = np.hstack([state[:, 1:], u, w, d])
+        later = np.column_stack([state[:, 0] + self._travel, signals @ self._step.T])
+        later[~np.isfinite(later).all(axis=1)] = np.nan
+        if self._vehicle is None:
+            return later, np.empty((len(state), 0))
+        return later, self._motion(self._vehicle, signals)
+
+    def _motion(self, vehicle: Vehicle, signals: Floats) -> Floats:
+        table = self._table
+        rates = np.hstack([M for M in (table.A, table.B, table.E, table.F) if M])
+        own_states = 2 if vehicle.model == "kinematic" else 4
+        # The steering follows the model's own states, as a further state or as the input.
+        steering = signals[:, own_states if vehicle.steering == "rate" else len(rates)]
+        bend = signals[:, len(rates) - 1 if vehicle.road == "state" else -1]
+        curvature = curvature_of(vehicle, bend * (vehicle.road != "straight"))
+        away_from_road = signals @ rates.T @ rates[0, : len(rates)]
+        return np.column_stack([steering, away_from_road + vehicle.speed**2 * curvature])
