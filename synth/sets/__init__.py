@@ -1,5 +1,8 @@
 """Polytopes and invariant sets, in physical units of any size. See docs/sets.md."""
 
+from empc.synth.sets.control.inner import control_invariant_set
+from empc.synth.sets.control.outer import PreIteration, pre_iteration
+from empc.synth.sets.control.predecessors import control_invariance_gap, pre
 from empc.synth.sets.geometry.polytope import Polytope
 from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.checks import invariance_gap
@@ -13,8 +16,13 @@ __all__ = [
     "IterationLimitError",
     "LowComplexitySet",
     "Polytope",
+    "PreIteration",
     "Zonotope",
+    "control_invariance_gap",
+    "control_invariant_set",
     "invariance_gap",
     "low_complexity_set",
     "maximal_invariant_set",
+    "pre",
+    "pre_iteration",
 ]

@@ -13,6 +13,7 @@ from empc.synth import tolerances
 from empc.synth.arrays import Bools, Floats, Ints
 from empc.synth.errors import InputError
 from empc.synth.sets.geometry import highs
+from empc.synth.sets.geometry.elimination import all_pairs, eliminate_last
 from empc.synth.sets.geometry.frame import Frame, axis_units, find_frame, rows_in
 from empc.synth.sets.geometry.lattice import Lattice, find_lattice
 from empc.synth.sets.geometry.zonotope import Zonotope
@@ -139,7 +140,7 @@ class Polytope:
         reach = np.linalg.norm(self.A, axis=1) / np.where(stretch > 0, stretch, 1.0)
         unit = reach.max(initial=0.0) or 1.0
         centre, radius = _ball(frame.rows, np.inf, reach / unit)
-        return frame.points(centre), 0.0 if frame.kind == "flat" else radius / unit
+        return frame.points(centre), 0.0 if frame.kind == "flat" else float(radius / unit)
 
     def vertices(self) -> Floats:
         """One row for each vertex, in lexicographic order."""
@@ -178,18 +179,9 @@ class Polytope:
         """Fourier–Motzkin elimination. In a solid set, only rows that meet need be combined."""
         if self.is_empty():
             return Polytope(np.zeros((1, self.dimension - 1)), [-1.0])
-        table, slope = np.column_stack([self.A[:, :-1], self.b]), self.A[:, -1]
-        if self._frame.kind == "solid":
-            pairs = self._lattice.ridges()
-        else:
-            pairs = self._facet_rows[np.column_stack(np.triu_indices(len(self._facet_rows), 1))]
-        i, j = pairs[np.sign(slope[pairs]).prod(axis=1) < 0].T
-        share = (slope[j] / (slope[j] - slope[i]))[:, None]
-        other = (slope[i] / (slope[i] - slope[j]))[:, None]
-        sums = share * table[i] + other * table[j]
-        sums[np.abs(sums) <= 4e-16 * (share * np.abs(table[i]) + other * np.abs(table[j]))] = 0.0
-        table = np.vstack([table[slope == 0], sums])
-        return Polytope(table[:, :-1], table[:, -1])
+        solid = self._frame.kind == "solid"
+        pairs = self._lattice.ridges() if solid else all_pairs(self._facet_rows)
+        return Polytope(*eliminate_last(self.A, self.b, pairs))
 
     @cached_property
     def _frame(self) -> Frame:

@@ -1,0 +1,96 @@
+"""A robust control invariant set with few facets."""
+
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from empc.synth.errors import InputError
+from empc.synth.sets.control.facets import Facets
+from empc.synth.sets.control.outer import no_control_invariant_set
+from empc.synth.sets.control.predecessors import control_invariance_gap, pre
+from empc.synth.sets.control.search import drop_row, grow, repair
+from empc.synth.sets.control.seed import seed_set
+from empc.synth.sets.geometry.polytope import Polytope
+from empc.synth.sets.geometry.zonotope import Zonotope
+from empc.synth.sets.invariant.checks import confirm
+from empc.synth.sets.invariant.failures import EmptySetError
+from empc.synth.sets.invariant.plant import ScaledPlant, scale_plant
+
+
+def control_invariant_set(
+    A: ArrayLike,
+    B: ArrayLike,
+    constraints: Polytope,
+    disturbance: Zonotope | None = None,
+    *,
+    facets: int = 40,
+    contraction: float = 0.9999,
+    iterations: int = 100,
+) -> Polytope:
+    """A set C of at most `facets` facets in which x⁺ = Ax + Bu + w can be kept for ever.
+
+    `constraints` is a set of (x, u) with zero inside. For each x in C there is an allowed u that
+    puts x⁺ in `contraction`·C for every w; a rate below 1 is the margin for later rounding.
+
+    If the Pre iteration settles within the budget and `iterations`, C is about the maximal set.
+    Otherwise a local search moves and removes the facets of a linear feedback's invariant set.
+    Raises EmptySetError if that finds none; the message names the fewest facets that did suffice.
+    """
+    plant = scale_plant(A, B, constraints, disturbance)
+    plant.bound_rows()
+    if not 0 < contraction <= 1 or facets <= len(plant.A):
+        raise InputError(
+            f"no set has {facets} facets and a contraction rate of {contraction}",
+            f"Give more than {len(plant.A)} facets and a rate above 0, at most 1.",
+        )
+    # BLAS sums in an order that depends on its thread count, and the search would amplify that.
+    with threadpool_limits(1):
+        found = _from_outside(plant, facets, contraction, iterations)
+        if found is None:
+            found = _from_inside(plant, facets, contraction)
+    found = plant.unscaled(found)
+    confirm(control_invariance_gap(found, A, B, constraints, disturbance), "the inner set")
+    return found
+
+
+def _from_outside(
+    plant: ScaledPlant, facets: int, contraction: float, iterations: int
+) -> Polytope | None:
+    """Aiming at a slightly faster rate makes the iteration end (Blanchini 1994)."""
+
+    def before(region: Polytope, rate: float) -> Polytope:
+        target = Polytope(region.A, rate * region.b)
+        return pre(target, plant.A, plant.B, plant.constraints, plant.disturbance)
+
+    region = plant.constraints.project(range(len(plant.A)))
+    for step in range(1, iterations + 1):
+        if len(region) > 2 * facets or (region.b <= 0).any():
+            break
+        widest = before(region, contraction)
+        if widest.is_flat():
+            raise no_control_invariant_set(step)
+        if widest.contains(region):
+            return region if len(region) <= facets else None
+        region = before(region, contraction * (1 - 1e-5))
+    return None
+
+
+def _from_inside(plant: ScaledPlant, facets: int, contraction: float) -> Polytope:
+    seed = seed_set(plant)
+    problem = Facets(plant, seed, contraction)
+    ample = max(facets, 10 * len(plant.A))
+    free = repair(problem, problem.outline(ample))
+    if free is None and len(seed) > ample:
+        free = repair(problem, problem.outline(min(len(seed), 3 * ample)))
+    if free is None:
+        raise EmptySetError(
+            "no control invariant set was found",
+            "Reduce the disturbance, widen the constraints or choose a contraction nearer to 1.",
+        )
+    while (count := problem.judge(free, 1e-3).facets) > facets:
+        free = repair(problem, drop_row(problem, free)) if len(free) > 1 else None
+        if free is None:
+            raise EmptySetError(
+                f"no control invariant set with {facets} facets was found, but one with {count}",
+                f"Allow {count} facets, reduce the disturbance or widen the constraints.",
+            )
+    return problem.region(grow(problem, free, facets)).minimal()

@@ -1,0 +1,72 @@
+"""Moves facets by gradient steps (Adam, Kingma and Ba 2015), to regain invariance or to grow.
+
+The excess has a kink wherever the vertices change, which defeats line searches. The steps need no
+guarantee: only sets that were seen to be invariant are kept, and the last is checked again.
+"""
+
+import numpy as np
+
+from empc.synth.arrays import Floats
+from empc.synth.sets.control.facets import Facets, Verdict
+
+_STEPS = 1200
+_LAST_RATE = 2e-4
+
+
+class _Descent:
+    """Each row turns by about `rate` per step, which falls geometrically."""
+
+    def __init__(self, problem: Facets, free: Floats, first_rate: float) -> None:
+        self.problem, self.free, self.count = problem, free, 0
+        self.rate, self.decay = first_rate, (_LAST_RATE / first_rate) ** (1 / _STEPS)
+        self.mean, self.square = np.zeros_like(free), np.zeros((len(free), 1))
+
+    def judge(self) -> Verdict:
+        return self.problem.judge(self.free, self.rate / 2)
+
+    def step(self, verdict: Verdict, size_weight: float) -> None:
+        slope = verdict.excess_slope - size_weight * verdict.size_slope
+        self.count += 1
+        self.mean = 0.9 * self.mean + 0.1 * slope
+        self.square = 0.99 * self.square + 0.01 * (slope**2).mean(axis=1, keepdims=True)
+        turn = self.mean / (np.sqrt(self.square / (1 - 0.99**self.count)) + 1e-9)
+        self.free = self.free - self.rate * turn * np.linalg.norm(self.free, axis=1, keepdims=True)
+        self.rate *= self.decay
+        if len(verdict.idle) and self.count % 10 == 1:
+            self.free[verdict.idle[0]], self.mean[verdict.idle[0]] = verdict.cut, 0.0
+
+
+def repair(problem: Facets, free: Floats) -> Floats | None:
+    """Nearby free rows whose set is invariant, or None."""
+    # The pull towards a larger set keeps it from shrinking round the disturbance, into a dead end.
+    for first_rate, pull in ((5e-3, 4.0), (1e-2, 0.5)):
+        descent = _Descent(problem, free, first_rate)
+        for _ in range(_STEPS):
+            verdict = descent.judge()
+            if verdict.excess <= 0:
+                return descent.free
+            descent.step(verdict, pull * descent.rate)
+    return None
+
+
+def drop_row(problem: Facets, free: Floats) -> Floats:
+    """The free rows without the one that is missed least."""
+    idle = problem.judge(free, _LAST_RATE).idle
+    options = (np.delete(free, k, axis=0) for k in (idle[:1] if len(idle) else range(len(free))))
+    return min(options, key=lambda rest: problem.judge(rest, _LAST_RATE).excess)
+
+
+def grow(problem: Facets, free: Floats, facets: int) -> Floats:
+    """The largest invariant set met on the way from this one, within the budget."""
+    best, largest = free, -np.inf
+    for first_rate in (2e-2, 3e-3):
+        descent, weight = _Descent(problem, best, first_rate), 1e-2
+        for _ in range(_STEPS):
+            verdict = descent.judge()
+            invariant = verdict.excess <= 0
+            if invariant and verdict.facets <= facets and verdict.size > largest:
+                best, largest = descent.free, verdict.size
+            # This steers the weight to where the set is invariant half of the time.
+            weight = min(max(weight * (1.03 if invariant else 1 / 1.03), 1e-3), 10.0)
+            descent.step(verdict, weight)
+    return best
