@@ -61,6 +61,9 @@ def condense(
     if terminal.set is not None:
         end = np.vstack([path.pairs[-1][:n], signals[-1]])[: terminal.set.A.shape[1]]
         _require(condenser, terminal.set, end, slacks.get("terminal"))
+    if (preview := mpc.problem.preview) and preview.mode == "ramp":
+        covered = Polytope.box(preview.d_min, preview.d_max)
+        _require(condenser, covered, signals[-1][len(mpc.tracked) :])
     if target:
         _require(condenser, target.reachable, signals[-1])
     low, high = np.array([(p.min, p.max) for p in layout.parameters]).T

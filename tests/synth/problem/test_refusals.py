@@ -1,6 +1,5 @@
 """Bad input ends in an InputError with the key, the cause and a remedy."""
 
-import copy
 import random
 import tomllib
 from math import inf, nan
@@ -10,26 +9,14 @@ import pytest
 
 from empc.synth.errors import InputError
 from empc.synth.problem import Plant, Problem, formulate
-from tests.support.paths import CASES, EXAMPLES
+from tests.support.paths import CASES
+from tests.support.tables import ABSENT, changed, example_tables
 
-MPC = tomllib.loads((EXAMPLES / "double_integrator.toml").read_text(encoding="utf-8"))
+MPC = example_tables("double_integrator")
 RAW = tomllib.loads((CASES / "bemporad_2002.toml").read_text())
 RICH = tomllib.loads((CASES / "format_1.toml").read_text())
-ABSENT = object()
+BUCK, CAR, TRUCK = map(example_tables, ("buck_converter", "path_preview", "truck_swerve"))
 LQR_SET = {"constraints.terminal": "lqr"}
-
-
-def changed(tables, changes):
-    tables = copy.deepcopy(tables)
-    for key, value in changes.items():
-        *path, last = key.split(".")
-        table = tables
-        for name in path:
-            table = table.setdefault(name, {})
-        table[last] = value
-        if value is ABSENT:
-            del table[last]
-    return tables
 
 
 def refusal(tables, changes):
@@ -137,6 +124,47 @@ def test_a_bad_combination_is_refused(changes, start):
     assert str(refusal(MPC, changes)).startswith(start)
 
 
+@pytest.mark.parametrize(
+    ("tables", "changes", "start"),
+    [
+        (TRUCK, {"constraints.du_min": 1e-3}, "constraints.du_min: the rate limit 0.001 excludes"),
+        (TRUCK, {"constraints.du_max": -1e-3}, "constraints.du_max: the rate limit -0.001 excl"),
+        (TRUCK, {"constraints.u_max": inf}, "constraints.u_max: past inputs are parameters"),
+        (TRUCK, {"cost.R": 0, "cost.R_du": 0}, "cost.R: is not positive definite"),
+        (TRUCK, {"vehicle.mass": 9000}, "vehicle.mass: has no effect"),
+        (TRUCK, {"vehicle.delay": 1}, "horizon.substeps: cannot be used with a delay"),
+        (CAR, {"vehicle.mass": ABSENT}, "vehicle.mass: is missing"),
+        (CAR, {"vehicle.road": "state"}, "vehicle.road_time_constant: is missing"),
+        (CAR, {"vehicle.road": "straight"}, "preview: the plant has no measured disturbance"),
+        (CAR, {"vehicle.delay": 11}, "horizon.prediction: no move reaches the plant"),
+        (CAR, {"plant": MPC["plant"]}, "vehicle: cannot stand beside plant"),
+        (CAR, {"preview": ABSENT}, "preview: is missing, but road_yaw_rate is measured"),
+        (CAR, {"preview.slope_max": 1}, 'preview.mode: "hold" has no slope'),
+        (CAR, {"preview.mode": "steps"}, "limits.parameters: the problem has 15 parameters"),
+        (CAR, {"horizon.blocks": [1, 2]}, "horizon.blocks: cannot stand beside control"),
+        (CAR, {"horizon": {"prediction": 3, "blocks": [2, 2]}}, "horizon.blocks: their sum 4"),
+        (CAR, {"soft.state": 1}, "constraints.theta_min: soft bounds give lateral_error no range"),
+        (CAR, {"soft.terminal": 1}, "soft.terminal: there is no terminal set"),
+        (CAR, {"disturbance.noise": [0] * 4}, "disturbance.robust: no bound can be guaranteed"),
+        (CAR, {"tracking.outputs": "heading_error"}, "tracking.outputs: the plant has no steady"),
+        (BUCK, {"tracking.r_max": 13}, "tracking.r_max: the reference 13 cannot be reached"),
+        (BUCK, {"tracking.outputs": "volts"}, "tracking.outputs: 'volts' is neither a state"),
+        (BUCK, {"tracking.integral": 1}, "tracking.integral_min: the integral needs a finite"),
+        (BUCK, {"preview.d_min": 7, "preview.d_max": 8}, "tracking: no reference can be reached"),
+        (BUCK, {"constraints.terminal": "low-complexity"}, "constraints.terminal: this set lies"),
+        (BUCK, {"plant.inputs": "output_voltage_reference"}, "plant.states: 'output_voltage_ref"),
+        (
+            BUCK,
+            {"constraints.u_max": inf, "tracking.r_max": ABSENT},
+            "tracking.r_max: no constraint limits the reference",
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_feature_that_cannot_work_is_refused(tables, changes, start):
+    assert str(refusal(tables, changes)).startswith(start)
+
+
 def test_a_table_made_alone_explains_itself():
     with pytest.raises(InputError, match=r"^plant\.B: holds NaN\. Use finite numbers\.$"):
         Plant(A=1, B=np.array([nan]), dt=1)
@@ -163,7 +191,7 @@ def test_odd_values_give_a_finite_program_or_a_refusal():
     odd += [[1e40, 1e-40], [0, 0], [[1e40, 1], [1, 1e40]], [[1e-300, 0], [0, 1e-300]], [{}, {}]]
     rng, built = random.Random(0), 0
     for _ in range(1500):
-        tables = rng.choice([MPC, RAW, RICH])
+        tables = rng.choice([MPC, RAW, RICH, BUCK, CAR])
         keys = [f"{name}.{key}" for name, t in tables.items() if isinstance(t, dict) for key in t]
         changes = {rng.choice(keys): rng.choice(odd) for _ in range(rng.randint(1, 2))}
         try:
