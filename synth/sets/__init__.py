@@ -3,24 +3,29 @@
 from empc.synth.sets.control.inner import control_invariant_set
 from empc.synth.sets.control.outer import PreIteration, pre_iteration
 from empc.synth.sets.control.predecessors import control_invariance_gap, pre
+from empc.synth.sets.family import Family, Member
 from empc.synth.sets.geometry.polytope import Polytope
 from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.checks import invariance_gap
 from empc.synth.sets.invariant.failures import EmptySetError, IterationLimitError
 from empc.synth.sets.invariant.maximal import maximal_invariant_set
 from empc.synth.sets.low_complexity.direct import low_complexity_set
+from empc.synth.sets.low_complexity.lmi import lmi_low_complexity_set
 from empc.synth.sets.low_complexity.shape import LowComplexitySet
 
 __all__ = [
     "EmptySetError",
+    "Family",
     "IterationLimitError",
     "LowComplexitySet",
+    "Member",
     "Polytope",
     "PreIteration",
     "Zonotope",
     "control_invariance_gap",
     "control_invariant_set",
     "invariance_gap",
+    "lmi_low_complexity_set",
     "low_complexity_set",
     "maximal_invariant_set",
     "pre",

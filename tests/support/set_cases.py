@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm, solve_discrete_are
 
-from empc.synth.sets import Polytope, Zonotope
+from empc.synth.sets import Family, Member, Polytope, Zonotope
 
 MASS, INERTIA, FRONT, REAR = 2164.0, 4373.0, 1.3384, 1.6456
 DT = 0.025
@@ -28,8 +28,11 @@ class Case:
         """The loop and the allowed states under u = Kx."""
         return self.A + self.B @ K, self.constraints.preimage(np.vstack([np.eye(len(self.A)), K]))
 
+    def riccati(self):
+        return solve_discrete_are(self.A, self.B, self.Q, self.R)
+
     def lqr_gain(self):
-        P = solve_discrete_are(self.A, self.B, self.Q, self.R)
+        P = self.riccati()
         return -np.linalg.solve(self.R + self.B.T @ P @ self.B, self.B.T @ P @ self.A)
 
     def in_units(self, x, u):
@@ -95,6 +98,17 @@ def curve_following(curvature=0.012):
     )
 
 
-def truck(curvature, step):
-    """A and B of the road-aligned kinematics of Lima, Pereira, Mårtensson and Wahlberg (2018)."""
-    return np.array([[1, step], [-(curvature**2) * step, 1]]), np.array([[0], [step]])
+def truck(curvature, step, Q, R):
+    """The road-aligned kinematics of Lima, Pereira, Mårtensson and Wahlberg (2018)."""
+    A, B = np.array([[1, step], [-(curvature**2) * step, 1]]), np.array([[0], [step]])
+    limits = symmetric_box(5, np.pi / 2, 0.18)
+    return Case(A, B, limits, Zonotope.origin(2), np.diag(Q), np.array([[R]]))
+
+
+def truck_family(step, Q, R, rate=None):
+    def member(curvature):
+        case = truck(curvature, step, Q, R)
+        rates = None if rate is None else symmetric_box(rate)
+        return Member(case.A, case.B, case.lqr_gain(), case.constraints, rates)
+
+    return Family(member, np.linspace(-0.18, 0.18, 21))

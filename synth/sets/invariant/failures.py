@@ -1,4 +1,4 @@
-"""Why no invariant set came back. Callers may set `key`, `cause` and `remedy` to their own terms."""
+"""Why no invariant set came back. Callers may reword `key`, `cause` and `remedy`."""
 
 from empc.synth.errors import InputError
 
