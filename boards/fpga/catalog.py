@@ -11,6 +11,7 @@ class Family:
     name: Literal["ice40", "ecp5", "gowin", "xc7"]
     multiplier_bits: int  # of each signed operand of a DSP block
     ram_shapes: tuple[tuple[int, int], ...]  # the (rows, bits) that a RAM block can take
+    ram_read_ports: int
     logic_rom_bits: int  # a table with fewer bits per RAM block is built from logic instead
     mhz: float  # what the compact core reaches, roughly; the first clock tried follows from it
 
@@ -32,10 +33,10 @@ class FpgaBoard:
 
 
 _18_KBIT = ((512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1))
-ICE40 = Family("ice40", 16, ((256, 16), (512, 8), (1024, 4), (2048, 2)), 1024, 18)
-ECP5 = Family("ecp5", 18, _18_KBIT, 2048, 50)
-GOWIN = Family("gowin", 18, _18_KBIT, 2048, 36)
-XC7 = Family("xc7", 18, _18_KBIT, 2048, 50)
+ICE40 = Family("ice40", 16, ((256, 16), (512, 8), (1024, 4), (2048, 2)), 1, 1024, 18)
+ECP5 = Family("ecp5", 18, _18_KBIT, 2, 2048, 50)
+GOWIN = Family("gowin", 18, _18_KBIT, 2, 2048, 36)
+XC7 = Family("xc7", 18, _18_KBIT, 2, 2048, 50)
 
 # By the name that an Amaranth platform gives its device.
 CHIPS = {

@@ -6,27 +6,26 @@ run-time library again for every design. Here the library and each design are ca
 
 import hashlib
 import os
-import shutil
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from importlib import metadata, util
+from importlib import metadata, resources
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from empc.synth.errors import CheckError, EmpcError, ToolError
+from empc.synth.errors import CheckError, ToolError
 from empc.synth.progress import Progress
+from empc.synth.tools import find_tool, require_extra, run_tool
 
 TOP = "harness"
 SOURCES = ("harness.v", "core.v")
 REBUILD = "Run `empc build` again"
 UNUSED_SECONDS = 30 * 24 * 3600  # after which a cached build is deleted
 
-_INSTALL_EXTRA = "Install the `sim` extra: pip install 'empc[sim]'"
+_NEWER_COMPILER = "Verilator needs C++20 (g++ 11 or later)"
 _VERILATE = ("--cc", "--vpi", "--timing", "--prefix", "Vtop", "--Mdir", "model", "-Wno-fatal")
 _CXX_FLAGS = ("-std=c++20", "-w", "-DVM_TRACE=0", "-DVM_COVERAGE=0", "-DVM_VPI=1")
 _LIBRARY = ("verilated", "verilated_dpi", "verilated_vpi", "verilated_timing", "verilated_threads")
@@ -34,7 +33,7 @@ _LIBRARY = ("verilated", "verilated_dpi", "verilated_vpi", "verilated_timing", "
 
 def cocotb_environment(test_module: str) -> dict[str, str]:
     """The environment in which a simulator runs `test_module` from its working folder."""
-    _package_folder("cocotb")
+    require_extra("sim", "cocotb")
     from cocotb_tools import config
     from find_libpython import find_libpython
 
@@ -53,12 +52,18 @@ def cocotb_environment(test_module: str) -> dict[str, str]:
     }
 
 
+def require_verilator() -> None:
+    """Raise unless all that a run on Verilator needs is installed."""
+    require_extra("sim", "cocotb", "verilator")
+    _tool("c++", "g++")
+
+
 def compile_icarus(work: Path, defines: Sequence[str], progress: Progress) -> list[str]:
     from cocotb_tools import config
 
     compiler, runtime = (_tool(name, "iverilog") for name in ("iverilog", "vvp"))
     progress("compiling for Icarus", 0, None)
-    _run([compiler, "-g2005", "-s", TOP, "-o", "model", *defines, *SOURCES], work, _bad_verilog)
+    _read_verilog([compiler, "-g2005", "-s", TOP, "-o", "model", *defines, *SOURCES], work)
     return [runtime, "-n", "-m", config.lib_entry("vpi", "icarus"), "model"]
 
 
@@ -69,12 +74,12 @@ def compile_verilator(work: Path, defines: Sequence[str], progress: Progress) ->
     compiler = _tool("c++", "g++")
     includes = [root / "include", root / "include" / "vltstd", "model"]
     cxx = [compiler, *_CXX_FLAGS, *(f"-I{folder}" for folder in includes)]
-    versions = [metadata.version("verilator"), _run([compiler, "-v"], work, _bad_compiler)]
+    versions = [metadata.version("verilator"), run_tool([compiler, "-v"])]
 
     def compile_as_one(sources: Sequence[Path], arguments: Sequence[str]) -> None:
         # Verilator's headers take longer to compile than most of its source files.
         (work / "unit.cpp").write_bytes(b"\n".join(source.read_bytes() for source in sources))
-        _run([*cxx, "unit.cpp", *arguments], work, _bad_compiler)
+        run_tool([*cxx, "unit.cpp", *arguments], cwd=work, remedy=_NEWER_COMPILER)
 
     def build_library(target: Path) -> None:
         progress("compiling Verilator's library (first run only)", 0, None)
@@ -102,7 +107,7 @@ def run_verilator(arguments: Sequence[str], folder: Path) -> str:
     """Run the `sim` extra's Verilator: one on the PATH may be too old for cocotb."""
     root = _package_folder("verilator")
     command = [str(root / "bin" / "verilator_bin"), *arguments]
-    return _run(command, folder, _bad_verilog, os.environ | {"VERILATOR_ROOT": str(root)})
+    return _read_verilog(command, folder, {"VERILATOR_ROOT": str(root)})
 
 
 def _cached(key: Sequence[str], suffix: str, fallback: Path, build: Callable[[Path], None]) -> Path:
@@ -129,43 +134,23 @@ def _cached(key: Sequence[str], suffix: str, fallback: Path, build: Callable[[Pa
 
 
 def _package_folder(name: str) -> Path:
-    spec = util.find_spec(name)
-    if spec is None or spec.origin is None:
-        raise ToolError(f"simulating the gateware needs {name}", _INSTALL_EXTRA)
-    return Path(spec.origin).parent
+    require_extra("sim", name)
+    return Path(str(resources.files(name)))
 
 
 def _tool(name: str, package: str) -> str:
-    path = shutil.which(name)
-    if path is None:
-        raise ToolError(f"{name} is not on the PATH", f"Install it (Debian: apt install {package})")
-    return path
+    return str(find_tool(name, remedy=f"Install it (Debian: apt install {package})"))
 
 
-def _run(
-    command: Sequence[str],
-    folder: Path,
-    failure: Callable[[str], EmpcError],
-    environment: Mapping[str, str] | None = None,
+def _read_verilog(
+    command: Sequence[str], folder: Path, environment: Mapping[str, str] | None = None
 ) -> str:
+    """Run a tool whose refusal is the Verilog's fault, and not its own."""
     try:
-        done = subprocess.run(
-            command, cwd=folder, env=environment, capture_output=True, errors="replace", check=False
-        )
-    except OSError as error:
-        raise ToolError(f"{command[0]} does not start: {error.strerror}", "Reinstall it") from error
-    log = done.stdout + done.stderr
-    if done.returncode < 0:
-        raise ToolError(f"{command[0]} was ended by signal {-done.returncode}")
-    if done.returncode:
-        errors = [line for line in log.splitlines() if "error" in line.lower()]
-        raise failure("\n".join((errors or log.splitlines())[:5]))
-    return log
-
-
-def _bad_verilog(log: str) -> EmpcError:
-    return CheckError(f"the Verilog does not compile: {log}", REBUILD)
-
-
-def _bad_compiler(log: str) -> EmpcError:
-    return ToolError(f"the C++ compiler failed: {log}", "Verilator needs C++20 (g++ 11 or later)")
+        return run_tool(command, cwd=folder, env=environment)
+    except ToolError as error:
+        how, *log = error.cause.splitlines()
+        if "exit code" not in how:
+            raise
+        errors = "\n".join(([line for line in log if "error" in line.lower()] or log)[:5])
+        raise CheckError(f"the Verilog does not compile: {errors}", REBUILD) from error

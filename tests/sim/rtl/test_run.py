@@ -152,6 +152,6 @@ def test_a_missing_tool_names_its_package(verilog, simulate, monkeypatch, simula
 
 
 def test_a_missing_extra_is_named(verilog, simulate, monkeypatch):
-    monkeypatch.setattr(simulators.util, "find_spec", lambda name: None)
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(ToolError, match=re.escape("empc[sim]")):
         simulate(verilog)

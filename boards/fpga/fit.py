@@ -1,0 +1,158 @@
+"""Whether and how a controller fits a board. This is quick, runs no tool and needs no extra."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from math import ceil
+from typing import Literal
+
+from empc.boards.fpga.catalog import FPGA_BOARDS, Family, FpgaBoard
+from empc.hdl.architecture import MAX_LEVELS, MAX_PASSES, Architecture, Kind, core_timing
+from empc.hdl.cost import core_cost
+from empc.hdl.parts.tables import MemorySize
+from empc.synth.errors import InputError
+from empc.synth.fixed.controller import FixedController
+
+Goal = Literal["size", "latency"]
+
+_LABELS = {"luts": "LUTs", "dsps": "DSP blocks", "brams": "RAM blocks"}
+_LINK_LUTS = 700
+_TABLE_BITS_PER_LUT = 6
+# Each step's clock against that of one level. More planes spread further over the chip.
+_SPEED_BY_LEVELS = {1: 1.0, 2: 1.0, 3: 0.9, 4: 0.75}
+_PIPELINED_SPEED = 1.25
+_SMALL_PIPELINE_SPEED = 1.6  # with no table in block RAM, whose output is slow
+
+
+@dataclass(frozen=True)
+class Resources:
+    luts: int
+    dsps: int
+    brams: int
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`needs.dsps` is exact. The other needs and `mhz` are estimates."""
+
+    board: FpgaBoard
+    architecture: Architecture
+    needs: Resources
+    latency_cycles: int
+    interval_cycles: int
+    mhz: float
+
+    @property
+    def has(self) -> Resources:
+        chip = self.board.chip
+        return Resources(chip.luts, chip.dsps, chip.brams)
+
+    @property
+    def load(self) -> float:
+        """The share of the scarcest resource that is needed."""
+        has = asdict(self.has)
+        return float(max(count / has[kind] for kind, count in asdict(self.needs).items()))
+
+    @property
+    def fits(self) -> bool:
+        return self.load <= 1
+
+    @property
+    def shortages(self) -> dict[str, str]:
+        """A phrase for each resource that the board has too little of."""
+        has = asdict(self.has)
+        return {
+            kind: f"{count:,} {_LABELS[kind]} where the board has {has[kind]:,}"
+            for kind, count in asdict(self.needs).items()
+            if count > has[kind]
+        }
+
+
+def fit_board(
+    controller: FixedController,
+    board: FpgaBoard,
+    *,
+    kind: Kind = "compact",
+    optimize: Goal = "size",
+    levels: int | None = None,
+    passes: int | None = None,
+    constant_latency: bool = False,
+) -> Fit:
+    """The quickest core that fits, or else the one that comes closest.
+
+    `levels` and `passes` are chosen unless they are given. Only `optimize="latency"` considers
+    several levels per step, which store planes more than once.
+    """
+    family = board.chip.family
+
+    def more_and_more_passes(levels: int) -> Iterator[Fit]:
+        for count in [passes] if passes else range(1, MAX_PASSES + 1):
+            architecture = Architecture(
+                kind=kind,
+                levels=levels,
+                passes=count,
+                multiplier_bits=family.multiplier_bits,
+                constant_latency=constant_latency or kind == "pipelined",
+            )
+            fit = _estimate(controller, board, architecture)
+            yield fit
+            if fit.fits or fit.needs.dsps <= fit.has.dsps:  # more passes save nothing else
+                return
+
+    most_levels = MAX_LEVELS if optimize == "latency" else 1
+    choices = [levels] if levels else range(1, most_levels + 1)
+    fits = [list(more_and_more_passes(count))[-1] for count in choices]
+    if fitting := [fit for fit in fits if fit.fits]:
+        return min(fitting, key=lambda fit: fit.latency_cycles / fit.mhz)
+    return min(fits, key=lambda fit: fit.load)
+
+
+def refusal(controller: FixedController, fit: Fit) -> InputError:
+    """The error for a core that does not fit, with the changes that would help."""
+    architecture, remedies = fit.architecture, []
+    plain = fit_board(controller, fit.board)
+    if plain.fits and plain.architecture != architecture:
+        remedies.append(f"take the compact core, with --passes {plain.architecture.passes}")
+    if "dsps" in fit.shortages and architecture.passes < MAX_PASSES:
+        remedies.append("allow more --passes")
+    remedies.append("raise precision.tolerance or shorten the horizon and build again")
+    larger = [
+        board.name
+        for board in FPGA_BOARDS.values()
+        if board != fit.board and _estimate_on(controller, board, architecture).fits
+    ]
+    if larger:
+        remedies.append(f"use another board ({', '.join(larger)})")
+    return InputError(
+        f"the {architecture.kind} core does not fit {fit.board.name}: "
+        f"it needs {', and '.join(fit.shortages.values())}",
+        f"You can {'; or '.join(remedies)}.",
+    )
+
+
+def _estimate_on(controller: FixedController, board: FpgaBoard, architecture: Architecture) -> Fit:
+    bits = board.chip.family.multiplier_bits
+    return _estimate(controller, board, architecture.model_copy(update={"multiplier_bits": bits}))
+
+
+def _estimate(controller: FixedController, board: FpgaBoard, architecture: Architecture) -> Fit:
+    family = board.chip.family
+    cost, timing = core_cost(controller, architecture), core_timing(controller, architecture)
+    luts, brams = cost.luts + _LINK_LUTS, 0
+    for memory in cost.memories:
+        bits, blocks = memory.rows * memory.bits, _ram_blocks(memory, family)
+        if bits < blocks * family.logic_rom_bits:
+            luts += memory.read_ports * bits // _TABLE_BITS_PER_LUT
+        else:
+            brams += blocks * ceil(memory.read_ports / family.ram_read_ports)
+    speed = _SPEED_BY_LEVELS[architecture.levels]
+    if architecture.kind == "pipelined":
+        speed *= _PIPELINED_SPEED if brams else _SMALL_PIPELINE_SPEED
+    needs = Resources(luts, cost.multipliers, brams)
+    return Fit(board, architecture, needs, timing.latency, timing.interval, family.mhz * speed)
+
+
+def _ram_blocks(memory: MemorySize, family: Family) -> int:
+    """A table that is deeper than a block is laid out in slices, side by side."""
+    return min(
+        ceil(ceil(memory.rows / rows) * memory.bits / bits) for rows, bits in family.ram_shapes
+    )

@@ -1,0 +1,91 @@
+"""A board's top level: the PLL, a reset, and the exported Verilog core behind the serial link."""
+
+from math import ceil
+
+from amaranth import (
+    ClockDomain,
+    ClockSignal,
+    Const,
+    Elaboratable,
+    Instance,
+    Module,
+    ResetSignal,
+    Signal,
+    Value,
+)
+from amaranth.build import Platform
+from amaranth.lib import io, wiring
+from amaranth.lib.cdc import FFSynchronizer
+
+from empc.boards.fpga.catalog import Family
+from empc.boards.fpga.pll import Pll, add_pll
+from empc.hdl.export import module_name, verilog_ports
+from empc.hdl.link import BAUD, SerialBridge
+from empc.hdl.ports import core_signature
+from empc.synth.fixed.controller import FixedController
+
+# iCE40 RAM blocks read as zeros for about 3 µs after configuration.
+RESET_MICROSECONDS = 15
+_ICE40_PLL_PADS = {"SG48": "35"}  # by package; a pad cannot be an ordinary input beside its PLL
+
+
+class _VerilogCore(wiring.Component):  # type: ignore[misc]
+    def __init__(self, controller: FixedController) -> None:
+        self._module = module_name(controller)
+        super().__init__(core_signature(controller))
+
+    def elaborate(self, platform: object) -> Instance:
+        inputs, outputs = verilog_ports(self)
+        return Instance(
+            self._module,
+            *(("i", *port) for port in inputs.items()),
+            *(("o", *port) for port in outputs.items()),
+            i_clk=ClockSignal(),
+            i_rst=ResetSignal(),
+        )
+
+
+class BoardTop(Elaboratable):  # type: ignore[misc]
+    """Runs at `mhz`, from `pll` or, without one, from the platform's default clock."""
+
+    def __init__(
+        self, controller: FixedController, family: Family, pll: Pll | None, mhz: float
+    ) -> None:
+        self._controller, self._family, self._pll, self._mhz = controller, family, pll, mhz
+
+    def elaborate(self, platform: Platform) -> Module:
+        m = Module()
+        clock, locked = self._clock(m, platform)
+        m.domains.sync = ClockDomain()
+        m.d.comb += [ClockSignal().eq(clock), ResetSignal().eq(hold_reset(m, locked, self._mhz))]
+
+        core, divisor = _VerilogCore(self._controller), round(self._mhz * 1e6 / BAUD)
+        m.submodules.bridge = bridge = SerialBridge(core, self._controller, divisor)
+        uart = platform.request("uart", 0, dir="-")
+        m.submodules.rx = rx = io.Buffer("i", uart.rx)
+        m.submodules.tx = tx = io.Buffer("o", uart.tx)
+        m.d.comb += [bridge.rx.eq(rx.i), tx.o.eq(bridge.tx)]
+        return m
+
+    def _clock(self, m: Module, platform: Platform) -> tuple[Value, Value]:
+        port = platform.request(platform.default_clk, dir="-")
+        if self._pll is not None and self._family.name == "ice40":
+            if port.io.metadata[0].name == _ICE40_PLL_PADS.get(platform.package):
+                return add_pll(m, self._family, self._pll, port.io)
+        m.submodules.source = source = io.Buffer("i", port)
+        if self._pll is None:
+            return source.i, Const(1)
+        return add_pll(m, self._family, self._pll, source.i)
+
+
+def hold_reset(m: Module, locked: Value, mhz: float) -> Value:
+    """High from power-up until `locked` has been high for a while, and again if it falls."""
+    steady = Signal()
+    m.submodules.lock = FFSynchronizer(locked, steady)
+    # It counts up from zero, the only power-up value that every family's registers have.
+    count = Signal(ceil(RESET_MICROSECONDS * mhz).bit_length() + 1, reset_less=True)
+    with m.If(~steady):
+        m.d.sync += count.eq(0)
+    with m.Elif(~count[-1]):
+        m.d.sync += count.eq(count + 1)
+    return ~count[-1]

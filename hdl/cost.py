@@ -1,0 +1,44 @@
+"""What a core is made of, found from its tables without building it."""
+
+from dataclasses import dataclass
+
+from empc.hdl.architecture import Architecture
+from empc.hdl.parts.products import Arithmetic
+from empc.hdl.parts.rows import compact_rows
+from empc.hdl.parts.tables import MemorySize
+from empc.hdl.pipelined import Pipeline
+from empc.synth.arrays import Ints
+from empc.synth.fixed.controller import FixedController
+
+_LUTS_PER_FULL_ADDER = 2
+_LUTS_PER_LANE = 80  # saturating and mirroring an input, or shifting and clamping an output
+
+
+@dataclass(frozen=True)
+class Cost:
+    multipliers: int  # large enough for a DSP block each
+    memories: list[MemorySize]
+    luts: int  # of four inputs; an estimate, and without the memories
+
+
+def core_cost(controller: FixedController, architecture: Architecture) -> Cost:
+    levels, passes = architecture.levels, architecture.passes
+    tables = (
+        Pipeline(controller, levels, passes)
+        if architecture.kind == "pipelined"
+        else compact_rows(controller, levels)
+    )
+    arithmetic = Arithmetic(controller.input_bits, architecture.multiplier_bits, passes)
+    blocks = sum(unit.is_block for rows in tables.sums for unit in arithmetic.multipliers(rows))
+    luts = sum(_luts(arithmetic, rows) for rows in tables.sums)
+    luts += _LUTS_PER_LANE * (len(controller.parameters) + len(controller.outputs))
+    return Cost(blocks, tables.memories, luts)
+
+
+def _luts(arithmetic: Arithmetic, rows: Ints) -> int:
+    adders, selectors = 0, 0
+    for unit in arithmetic.multipliers(rows):
+        bits = unit.operand_bits
+        adders += sum(bits) + (0 if unit.is_block else bits[0] * bits[1])
+        selectors += (len(unit.terms) - 1) * sum(bits)
+    return _LUTS_PER_FULL_ADDER * adders + selectors
