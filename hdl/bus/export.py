@@ -1,0 +1,91 @@
+"""The files that put the exported core on a bus.
+
+A wrapper instantiates the core's own Verilog file, which is the one that `empc verify` checks.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from amaranth import ClockDomain, Module, Signal
+from amaranth.lib import wiring
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from empc.hdl.architecture import DEFAULT, Architecture
+from empc.hdl.bus import Axi4Lite, Axi4Stream, Wishbone, registers
+from empc.hdl.export import module_name
+from empc.hdl.verilog import VerilogCore, to_verilog
+from empc.synth.errors import InputError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import Status, WordFormat
+from empc.synth.names import comment_text, identifier, unique_identifiers
+
+BUSES = {"axi4-stream": Axi4Stream, "axi4-lite": Axi4Lite, "wishbone": Wishbone}
+
+
+@dataclass(frozen=True)
+class _Lane:
+    macro: str
+    offset: int
+    format: WordFormat
+
+
+def write_buses(
+    controller: FixedController,
+    buses: Iterable[str],
+    folder: Path,
+    architecture: Architecture = DEFAULT,
+) -> None:
+    """Write FuseSoC core files and the wrappers for `buses`. They belong beside NAME_core.v."""
+    name, core = identifier(controller.name), module_name(controller)
+    templates = Environment(
+        loader=PackageLoader("empc.hdl.bus"), undefined=StrictUndefined, trim_blocks=True
+    )
+    templates.filters["comment"] = comment_text
+    templates.globals.update(controller=controller, name=name, core=core)
+
+    def render(template: str, **context: object) -> str:
+        return templates.get_template(f"{template}.j2").render(context) + "\n"
+
+    files = {f"{core}.core": render("fusesoc.core", module=core)}
+    for bus in buses:
+        if bus not in BUSES:
+            raise InputError(f"there is no bus {bus!r}", f"Choose from {', '.join(BUSES)}.")
+        module = f"{name}_{identifier(bus)}"
+        body = _convert(BUSES[bus](VerilogCore(controller, architecture)), module)
+        files[f"{module}.v"] = render("wrapper.v", module=module, body=body)
+        files[f"{module}.core"] = render("fusesoc.core", module=module)
+        if BUSES[bus] is not Axi4Stream:
+            for template in ("registers.h", "registers.md"):
+                files[f"{name}_{template}"] = render(template, **_register_map(controller))
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, text in files.items():
+        (folder / file).write_bytes(text.encode())
+
+
+def _register_map(controller: FixedController) -> dict[str, object]:
+    n, m = len(controller.parameters), len(controller.outputs)
+    formats = controller.parameters + controller.outputs
+    names = unique_identifiers((word.name for word in formats), prefixed=True)
+    offsets = [registers.PARAMETERS + registers.WORD_BYTES * k for k in range(n)]
+    offsets += [registers.OUTPUTS + registers.WORD_BYTES * j for j in range(m)]
+    lanes = list(map(_Lane, map(str.upper, names), offsets, formats))
+    return {
+        "map": registers,
+        "shape": registers.shape_word(n, m),
+        "statuses": list(Status),
+        "parameters": lanes[:n],
+        "outputs": lanes[n:],
+    }
+
+
+def _convert(wrapper: wiring.Component, module: str) -> str:
+    m = Module()
+    m.submodules.bus = wrapper
+    ports = [port for _, _, port in wrapper.signature.flatten(wrapper)]
+    if not isinstance(wrapper, Wishbone):
+        m.domains.sync = domain = ClockDomain()
+        aclk, aresetn = Signal(name="aclk"), Signal(name="aresetn")
+        m.d.comb += [domain.clk.eq(aclk), domain.rst.eq(~aresetn)]
+        ports += [aclk, aresetn]
+    return to_verilog(m, module, ports)

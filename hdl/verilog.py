@@ -1,0 +1,44 @@
+"""Amaranth designs around an exported core, and their Verilog."""
+
+from collections.abc import Sequence
+
+from amaranth import ClockSignal, Elaboratable, Instance, ResetSignal, Signal
+from amaranth.back import verilog
+from amaranth.lib import wiring
+
+from empc.hdl.architecture import DEFAULT, Architecture, core_timing
+from empc.hdl.export import module_name, verilog_ports
+from empc.hdl.ports import core_signature
+from empc.synth.errors import ToolError
+from empc.synth.fixed.controller import FixedController
+
+
+class VerilogCore(wiring.Component):  # type: ignore[misc]
+    """An instance of the module that `write_gateware` writes, with the members of a core."""
+
+    def __init__(self, controller: FixedController, architecture: Architecture = DEFAULT) -> None:
+        self._module = module_name(controller)
+        self.latency = core_timing(controller, architecture).latency
+        super().__init__(core_signature(controller))
+
+    def elaborate(self, platform: object) -> Instance:
+        inputs, outputs = verilog_ports(self)
+        return Instance(
+            self._module,
+            *(("i", *port) for port in inputs.items()),
+            *(("o", *port) for port in outputs.items()),
+            i_clk=ClockSignal(),
+            i_rst=ResetSignal(),
+        )
+
+
+def to_verilog(design: Elaboratable, name: str, ports: Sequence[Signal]) -> str:
+    try:
+        text: str = verilog.convert(
+            design, name, ports=ports, emit_src=False, strip_internal_attrs=True
+        )
+    except verilog.YosysError as error:
+        remedy = "Reinstall it: pip install --force-reinstall 'amaranth[builtin-yosys]'"
+        raise ToolError(f"Yosys could not write the Verilog: {error}", remedy) from error
+    # Yosys's banner holds paths of the machine on which it was compiled.
+    return text[text.index("\nmodule ") + 1 :]
