@@ -50,10 +50,9 @@ def frame(message: bytes) -> bytes:
 
 
 class Deframer:
-    """Finds the intact messages in a stream of bytes, and counts the `damaged` frames."""
+    """Finds the intact messages in a stream of bytes."""
 
     def __init__(self) -> None:
-        self.damaged = 0
         self._pending = b""
 
     def feed(self, received: bytes) -> list[bytes]:
@@ -65,8 +64,6 @@ class Deframer:
             message, crc = checked[:-CRC_BYTES], checked[-CRC_BYTES:]
             if message and crc == _crc(message):
                 messages.append(message)
-            else:
-                self.damaged += 1
         return messages
 
 

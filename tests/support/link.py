@@ -1,7 +1,11 @@
 """The device end of the serial link, written from docs/serial-link.md alone."""
 
+import os
 import struct
+import threading
+import tty
 import zlib
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -59,3 +63,24 @@ class ModelDevice:
             self.last_reply = reply(0, struct.pack(f"<{m}iB", *words[0], status[0]))
         self.last_number = number
         return self.last_reply
+
+
+@contextmanager
+def on_terminal(answer):
+    """The name of a pseudo-terminal that replies `answer(received)`."""
+    device_end, host_end = os.openpty()
+    tty.setraw(host_end)
+
+    def serve():
+        with suppress(OSError):  # the terminal was closed
+            while True:
+                os.write(device_end, answer(os.read(device_end, 4096)))
+
+    server = threading.Thread(target=serve, daemon=True)
+    server.start()
+    try:
+        yield os.ttyname(host_end)
+    finally:
+        os.close(host_end)
+        server.join(10)
+        os.close(device_end)

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The bridge at its pins, against a device written from the specification."""
 
 import struct
@@ -98,4 +99,4 @@ def test_a_request_that_begins_during_a_reply_is_not_applied_in_part():
 
 def test_too_slow_a_clock_is_refused():
     with pytest.raises(InputError, match="faster clock"):
-        SerialBridge(CompactCore(CONTROLLER), CONTROLLER, 7)
+        SerialBridge(None, CONTROLLER, 7)
