@@ -1,0 +1,71 @@
+"""What the suite is given and what it finds. Both cross to the simulator's process in a file."""
+
+import pickle
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from empc.sim.verify.result import Check
+from empc.synth.arrays import Floats, Ints
+from empc.synth.design import Design
+from empc.synth.errors import EmpcError
+
+JOB, FINDINGS, PROGRESS = "job.pickle", "findings.pickle", "progress.txt"
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    design: Design
+    plant: tuple[Floats, Floats] | str  # A and B, or why there are none
+    port: str
+    timeout: float
+    vectors: Ints
+    starts: Floats  # of the closed loop
+    steps: int
+    noisy_vectors: int
+    seed: int
+
+    @property
+    def tests(self) -> int:
+        return 1 + (not isinstance(self.plant, str)) + (self.noisy_vectors > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    started: float  # seconds, on a monotonic clock
+    seconds: float
+    lanes: Ints
+    words: Ints
+    status: int
+    resent: int
+    noisy: bool
+
+
+@dataclass
+class Findings:
+    checks: list[Check] = field(default_factory=list)
+    not_run: list[str] = field(default_factory=list)
+    exchanges: list[Exchange] = field(default_factory=list)
+    finished: int = 0  # tests; one that crashes is missing here
+    error: EmpcError | None = None  # why the device could not be tested
+
+
+@dataclass(frozen=True, eq=False)
+class HilReport:
+    checks: tuple[Check, ...]
+    not_run: tuple[str, ...]  # each names a test and the reason
+    round_trips: Floats  # seconds, of the exchanges without added noise
+    resent: int  # how often one of those requests was sent again
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+
+def hand_over(value: Job | Findings, path: Path) -> None:
+    """Only for a private temporary folder: this is no stored format."""
+    path.write_bytes(pickle.dumps(value))
+
+
+def take_over(path: Path) -> Any:
+    return pickle.loads(path.read_bytes())

@@ -1,0 +1,137 @@
+"""Prepares the suite's job, and runs it under cocotb."""
+
+import shutil
+import subprocess
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from empc.boards.link.device import DEFAULT_TIMEOUT, connect
+from empc.sim.hil.job import FINDINGS, JOB, PROGRESS, Findings, HilReport, Job, hand_over, take_over
+from empc.sim.hil.waveform import write_exchanges
+from empc.sim.rtl.simulators import (
+    SOURCES,
+    TOP,
+    cocotb_environment,
+    compile_icarus,
+    compile_verilator,
+)
+from empc.sim.verify.sampling import feasible_words
+from empc.sim.verify.vectors import make_vectors
+from empc.synth.arrays import Floats, Ints
+from empc.synth.design import Design
+from empc.synth.errors import InputError, ToolError
+from empc.synth.fixed.words import to_values
+from empc.synth.problem import Problem, formulate
+from empc.synth.progress import Progress, silent
+from empc.synth.tools import require_extra
+
+_RUNS = 4  # of the closed loop
+_POLL_SECONDS = 0.2
+_EMPTY_TOP = f"module {TOP}; reg idle /* verilator public */ = 0; endmodule\n"
+
+
+def run_hil(
+    problem: Problem,
+    design: Design,
+    port: str,
+    *,
+    vectors: int = 2000,
+    steps: int = 50,
+    noisy_vectors: int = 100,
+    timeout: float = DEFAULT_TIMEOUT,
+    seed: int = 0,
+    waveform: Path | None = None,
+    progress: Progress = silent,
+) -> HilReport:
+    """Test the device on `port`. A failed check is part of the result.
+
+    A device that cannot be tested at all, being silent or another controller, raises `CheckError`.
+    """
+    if min(vectors, steps) < 1 or min(noisy_vectors, seed) < 0:
+        raise InputError("a count is out of range", "Give at least one vector and one step.")
+    require_extra("sim", "cocotb")
+    progress("greeting the device", 0, None)
+    with connect(port, design.controller, timeout=timeout):
+        pass  # a wrong port should not have to wait for the vectors
+    job = Job(
+        design,
+        _plant(problem, design),
+        str(Path(port).absolute()) if Path(port).exists() else port,
+        timeout,
+        _vectors(design, vectors, seed, progress),
+        to_values(design.controller.parameters, feasible_words(design, _RUNS, seed)),
+        steps,
+        noisy_vectors,
+        seed,
+    )
+    with tempfile.TemporaryDirectory(prefix="empc-hil-") as work:
+        findings = _run_suite(job, Path(work), progress)
+    if findings.error:
+        raise findings.error
+    if waveform:
+        write_exchanges(design.controller, findings.exchanges, waveform)
+    clean = [exchange for exchange in findings.exchanges if not exchange.noisy]
+    return HilReport(
+        tuple(findings.checks),
+        tuple(findings.not_run),
+        np.array([exchange.seconds for exchange in clean]),
+        sum(exchange.resent for exchange in clean),
+    )
+
+
+def _plant(problem: Problem, design: Design) -> tuple[Floats, Floats] | str:
+    """A and B of θ⁺ = Aθ + Bu, or why the loop cannot be closed."""
+    plant = formulate(problem).plant
+    if plant is None:
+        return "a raw mpQP has no plant"
+    if plant.B.shape != (len(design.controller.parameters), len(design.controller.outputs)):
+        return "the parameters are not just the plant's states"
+    return plant.A, plant.B
+
+
+def _vectors(design: Design, count: int, seed: int, progress: Progress) -> Ints:
+    """A random choice from those of `empc verify`, after one that is sure to be feasible."""
+    lanes, _ = make_vectors(design, count, seed, progress)
+    return np.vstack([feasible_words(design, 4, seed)[-1:], lanes])[:count]
+
+
+def _run_suite(job: Job, work: Path, progress: Progress) -> Findings:
+    # cocotb lives inside a simulator, which here has nothing to simulate.
+    for name in SOURCES:
+        (work / name).touch()
+    (work / SOURCES[0]).write_text(_EMPTY_TOP)
+    environment = cocotb_environment(f"{__package__}.suite")
+    build = compile_icarus if shutil.which("iverilog") else compile_verilator
+    command = build(work, [], silent)
+    hand_over(job, work / JOB)
+    with (work / "log.txt").open("w+", errors="replace") as log:
+        process = subprocess.Popen(
+            command, cwd=work, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        )
+        try:
+            _follow(process, work / PROGRESS, progress)
+        finally:
+            process.kill()
+            process.wait()
+        if (work / FINDINGS).exists():
+            findings: Findings = take_over(work / FINDINGS)
+            if findings.error or findings.finished == job.tests:
+                return findings
+        log.seek(0)
+        raise ToolError("the cocotb suite stopped early:\n" + "".join(log.readlines()[-25:]))
+
+
+def _follow(process: "subprocess.Popen[bytes]", path: Path, progress: Progress) -> None:
+    path.touch()
+    with path.open() as file:
+        unread = ""
+        while process.poll() is None:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_POLL_SECONDS)
+            *lines, unread = (unread + file.read()).split("\n")
+            for line in lines:
+                stage, done, total = line.split(",")
+                progress(stage, int(done), int(total))

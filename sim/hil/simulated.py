@@ -1,0 +1,108 @@
+"""An FPGA board's logic, Verilated, behind a pseudo-terminal."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+
+from empc.hdl.architecture import DEFAULT, Architecture
+from empc.hdl.export import verilog_path
+from empc.hdl.link import SerialBridge
+from empc.hdl.link.uart import MIN_DIVISOR
+from empc.hdl.verilog import VerilogCore, to_verilog
+from empc.sim.rtl.simulators import REBUILD, _cached, _package_folder, run_verilator
+from empc.synth.errors import InputError, ToolError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.progress import Progress, silent
+from empc.synth.tools import find_tool, run_tool
+
+TRACED_CYCLES = 200_000
+
+_MAIN = Path(__file__).with_name("board_main.cpp")
+_VERILATE = ("--cc", "--prefix", "Vtop", "--Mdir", "model", "-Wno-fatal", "--top-module", "top")
+_CXX_FLAGS = ("-std=c++17", "-w", "-O1")
+_LIBRARY = ("verilated", "verilated_threads", "verilated_vcd_c")
+_BRIDGE_CYCLES = 32  # more than the bridge adds between a request and its reply
+_EXIT_SECONDS = 10
+
+
+@contextmanager
+def simulated_board(
+    controller: FixedController,
+    gateware_folder: Path,
+    architecture: Architecture = DEFAULT,
+    *,
+    waveform: Path | None = None,
+    progress: Progress = silent,
+) -> Iterator[str]:
+    """The name of a port that `connect` can open. `waveform` gets the first cycles as VCD.
+
+    The core is the Verilog file in `gateware_folder`, which was written for `architecture`. The
+    PLL is left out, and a bit on the line lasts a few cycles.
+    """
+    if os.name != "posix":
+        raise ToolError("this system has no pseudo-terminals", "Use Linux, macOS or WSL.")
+    file = verilog_path(controller, gateware_folder)
+    try:
+        core_source = file.read_text("utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", REBUILD, file=str(file)) from error
+    core = VerilogCore(controller, architecture)
+    bridge = SerialBridge(core, controller, MIN_DIVISOR)
+    arguments: list[object] = [MIN_DIVISOR, core.latency + _BRIDGE_CYCLES]
+    if waveform:
+        waveform.write_bytes(b"")  # Verilator would not say that it cannot
+        arguments += [waveform.absolute(), TRACED_CYCLES]
+    with tempfile.TemporaryDirectory(prefix="empc-board-") as work:
+        progress("building the simulated board", 0, None)
+        source = core_source + to_verilog(bridge, "top", [bridge.rx, bridge.tx])
+        program = _compile(source, Path(work), waveform is not None, progress)
+        with _behind_terminal([program, *map(str, arguments)]) as port:
+            yield port
+
+
+def _compile(source: str, work: Path, trace: bool, progress: Progress) -> Path:
+    include = _package_folder("verilator") / "include"
+    compiler = find_tool("c++", remedy="Install a C++ compiler (Debian: apt install g++).")
+    tools = [metadata.version("verilator"), run_tool([compiler, "--version"]), *_CXX_FLAGS]
+    options = [*_VERILATE, *(["--trace", "--timescale", "10ns/10ns"] if trace else [])]
+
+    def compile_as_one(sources: Sequence[Path], *arguments: str | Path) -> None:
+        (work / "unit.cpp").write_bytes(b"\n".join(map(Path.read_bytes, sources)))
+        folders = [f"-I{folder}" for folder in (include, include / "vltstd", "model")]
+        run_tool([compiler, *_CXX_FLAGS, *folders, "unit.cpp", *arguments], cwd=work)
+
+    def build_library(target: Path) -> None:
+        progress("compiling Verilator's library (first run only)", 0, None)
+        compile_as_one([include / f"{name}.cpp" for name in _LIBRARY], "-c", "-o", target)
+
+    def build_board(target: Path) -> None:
+        (work / "top.v").write_text(source, encoding="utf-8")
+        run_verilator([*options, "top.v"], work)
+        library = _cached([*tools, *_LIBRARY], ".o", work, build_library)
+        sources = [*sorted((work / "model").glob("*.cpp")), _MAIN]
+        compile_as_one(sources, f"-DVM_TRACE={trace:d}", library, "-pthread", "-o", target)
+
+    return _cached([*tools, *options, source, _MAIN.read_text("ascii")], "", work, build_board)
+
+
+@contextmanager
+def _behind_terminal(command: Sequence[str | Path]) -> Iterator[str]:
+    import tty  # not on Windows
+
+    device_end, host_end = os.openpty()
+    # The open host end keeps the terminal alive between users; closing it ends the program.
+    with open(device_end, "rb") as device, open(host_end, "rb") as host:  # noqa: PTH123
+        tty.setraw(host_end)
+        process = subprocess.Popen(command, stdin=device, stdout=device)
+        try:
+            yield os.ttyname(host_end)
+        finally:
+            host.close()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_EXIT_SECONDS)
+            process.kill()
+            process.wait()

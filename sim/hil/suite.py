@@ -1,0 +1,61 @@
+"""The cocotb tests. They reach every device, simulated or not, through the host's driver."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import cocotb
+
+from empc.boards.link.port import open_port
+from empc.sim.hil.job import FINDINGS, JOB, PROGRESS, Findings, Job, hand_over, take_over
+from empc.sim.hil.trials import Trials
+from empc.sim.verify.result import Check
+from empc.synth.errors import EmpcError
+
+_job: Job = take_over(Path(JOB))
+_findings = Findings()
+if isinstance(_job.plant, str):
+    _findings.not_run.append(f"the closed loop: {_job.plant}")
+
+
+@cocotb.test()
+async def vectors(dut: object) -> None:
+    _run("the device answers every vector", Trials.vectors)
+
+
+@cocotb.test(skip=isinstance(_job.plant, str))
+async def closed_loop(dut: object) -> None:
+    if not isinstance(plant := _job.plant, str):
+        _run("the device answers in closed loop", lambda trials: trials.closed_loop(*plant))
+
+
+@cocotb.test(skip=not _job.noisy_vectors)
+async def noise(dut: object) -> None:
+    _run("the link recovers from noise", Trials.noise)
+
+
+def _run(name: str, trial: Callable[[Trials], list[Check]]) -> None:
+    if _findings.error:
+        raise _findings.error
+    try:
+        with _trials() as trials:
+            checks = trial(trials)
+    except EmpcError as error:
+        if not _findings.exchanges:
+            _findings.error = error
+        checks = [Check(name, False, str(error))]
+    _findings.checks += checks
+    _findings.finished += 1
+    hand_over(_findings, Path(FINDINGS))
+    if failed := [check for check in checks if not check.passed]:
+        raise AssertionError(failed)
+
+
+@contextmanager
+def _trials() -> Iterator[Trials]:
+    with open_port(_job.port, _job.timeout) as port, Path(PROGRESS).open("a", 1) as log:
+
+        def progress(stage: str, done: float, total: float | None) -> None:
+            log.write(f"{stage},{done},{total}\n")
+
+        yield Trials(_job, port, _findings, progress)
