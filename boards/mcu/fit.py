@@ -8,7 +8,9 @@ from empc.firmware.micropython import micropython_table_bytes
 from empc.synth.errors import InputError
 from empc.synth.fixed.controller import FixedController
 
-_CODE_BYTES = 4 * KIB  # an allowance for the runtime, the link and the driver
+# Allowances for the runtime, whose sums are unrolled, and for the link and the driver.
+_CODE_BYTES = 3 * KIB
+_CODE_BYTES_PER_TERM = 96
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ def table_fits(controller: FixedController) -> list[Fit]:
 
 def table_fit(controller: FixedController, board: McuBoard | MicroPythonBoard) -> Fit:
     if isinstance(board, McuBoard):
-        needed = c_table_bytes(controller) + _CODE_BYTES
+        terms = len(controller.parameters) * (len(controller.outputs) + 4)
+        needed = c_table_bytes(controller) + _CODE_BYTES + _CODE_BYTES_PER_TERM * terms
         return Fit(board.name, board.chip, "flash", needed, board.flash_bytes)
     needed = micropython_table_bytes(controller)
     return Fit(board.name, board.chip, "heap", needed, board.table_budget)

@@ -1,5 +1,6 @@
 """What the firmware tests share: compiler flags, and shapes of random controllers."""
 
+import numpy as np
 from numpy.testing import assert_array_equal
 
 STRICT = ["-O2", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
@@ -25,3 +26,16 @@ SHAPES = {
 def assert_model_answers(controller, lanes, answers):
     for got, wanted in zip(answers, controller.evaluate_lanes(lanes), strict=True):
         assert_array_equal(got, wanted)
+
+
+def physical_points(controller, count=2000):
+    """Values in and around the ranges, with their ends, ties, infinities and NaN mixed in."""
+    rng = np.random.default_rng(0)
+    columns = []
+    for word in controller.parameters:
+        special = [word.min, word.max, np.nan, np.inf, -np.inf, 1e30, -1e30]
+        special += [word.offset + steps * word.lsb for steps in (-1.5, -0.5, 0.5, 1.5)]
+        margin = (word.max - word.min) / 20
+        values = rng.uniform(word.min - margin, word.max + margin, count)
+        columns.append(np.where(rng.random(count) < 0.2, rng.choice(special, count), values))
+    return np.column_stack(columns)

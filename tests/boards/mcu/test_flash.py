@@ -1,0 +1,54 @@
+"""The programmers are stand-ins. Their own argument parsers check what they were given."""
+
+import json
+import sys
+
+import pytest
+
+from empc.boards.mcu.catalog import MCU_BOARDS
+from empc.boards.mcu.flash import flash_image, flash_micropython
+from empc.synth.errors import InputError, ToolError
+from tests.support.folders import make_files
+
+
+@pytest.fixture
+def arguments(tmp_path, monkeypatch):
+    """Returns the arguments of the last programmer that ran."""
+    record = tmp_path / "arguments.json"
+    script = f"json.dump(sys.argv[1:], open({str(record)!r}, 'w')); sys.exit(os.getenv('FAILURE'))"
+    for name in ("pyocd", "mpremote"):
+        (tmp_path / name).write_text(f"#!{sys.executable} -S\nimport json, os, sys\n{script}")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    return lambda: json.loads(record.read_text())
+
+
+def test_pyocd_understands_its_arguments(arguments, tmp_path, monkeypatch):
+    from pyocd.__main__ import PyOCDTool
+
+    image = make_files(tmp_path, {"-a b.elf": b""}) / "-a b.elf"
+    flash_image(image, MCU_BOARDS["microbit"], "-99")
+    parsed = PyOCDTool().build_parser().parse_args(arguments())
+    assert (parsed.target_override, parsed.unique_id) == ("nrf51822", "-99")
+    assert (parsed.file, parsed.no_wait) == ([str(image)], True)
+    monkeypatch.setenv("FAILURE", "Target type not recognized")
+    with pytest.raises(ToolError, match=r"not recognized.*pyocd pack install stm32f401retx"):
+        flash_image(image, MCU_BOARDS["nucleo-f401re"])
+
+
+def test_mpremote_removes_hiding_sources_and_copies_main_last(arguments, tmp_path, monkeypatch):
+    folder = make_files(tmp_path / "out", dict.fromkeys(["main.py", "z.mpy", "notes.txt"], b""))
+    flash_micropython(folder, "COM9")
+    *connect, script = arguments()[:4]
+    assert connect == ["connect", "port:COM9", "exec"]
+    assert arguments()[4:] == ["fs", "cp", "./z.mpy", "./main.py", ":", "+", "reset"]
+    monkeypatch.chdir(make_files(tmp_path / "board", {"z.py": b"", "mine.py": b""}))
+    exec(script, {})
+    assert [path.name for path in (tmp_path / "board").iterdir()] == ["mine.py"]
+
+
+def test_missing_files_are_named(arguments, tmp_path):
+    with pytest.raises(InputError, match=r"x\.elf: no such file"):
+        flash_image(tmp_path / "x.elf", MCU_BOARDS["microbit"])
+    with pytest.raises(InputError, match=r"main\.py: no such file"):
+        flash_micropython(tmp_path)

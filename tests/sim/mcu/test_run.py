@@ -1,0 +1,107 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from unicorn import UC_HOOK_CODE
+
+from empc.boards.mcu.catalog import CORTEX_M0, CORTEX_M4, CPUS, KIB, MCU_BOARDS, RV32
+from empc.boards.mcu.images import link_image
+from empc.firmware.c import write_c
+from empc.sim.mcu.measure import count_instructions, measure, worst_case_lanes
+from empc.sim.mcu.run import link_batch, load_machine, run_mcu
+from empc.synth.errors import CheckError
+from empc.synth.options import MAX_PARAMETERS
+from tests.support.cases import lane_keeping_design
+from tests.support.firmware import SHAPES, assert_model_answers
+from tests.support.random_tables import random_controller, random_lanes
+
+LARGEST = SHAPES["widest"] | {"parameters": MAX_PARAMETERS, "outputs": 20, "depth": 2}
+
+
+@pytest.mark.parametrize("shape", [*SHAPES.values(), LARGEST], ids=[*SHAPES, "largest"])
+def test_every_processor_equals_the_model(shape, tmp_path):
+    controller = random_controller(1, **shape)
+    write_c(controller, tmp_path)
+    lanes = random_lanes(controller, 2000)
+    for cpu in CPUS:
+        assert_model_answers(controller, lanes, run_mcu(controller, tmp_path, lanes, cpu))
+
+
+def test_every_shift_on_the_cortex_m0(tmp_path):
+    controller = random_controller(2, **SHAPES["widest"] | {"depth": 6})
+    shifts = np.arange(controller.shifts.size).reshape(controller.shifts.shape) % 63
+    laws = controller.laws >> np.maximum(34 - shifts, 0)[..., None]  # so that few are clamped
+    controller = replace(controller, shifts=shifts, laws=laws)
+    write_c(controller, tmp_path)
+    lanes = random_lanes(controller, 5000)
+    assert_model_answers(controller, lanes, run_mcu(controller, tmp_path, lanes, CORTEX_M0))
+
+
+def test_the_cortex_m0_refuses_the_instructions_of_the_cortex_m4(tmp_path):
+    controller = random_controller(3)
+    write_c(controller, tmp_path)
+    program = replace(link_batch(controller, tmp_path, CORTEX_M4), cpu=CORTEX_M0)
+    with pytest.raises(CheckError, match="crashed on cortex-m0"):
+        count_instructions(controller, program, random_lanes(controller, 1))
+
+
+@pytest.mark.parametrize("cpu", [CORTEX_M0, RV32], ids=lambda cpu: cpu.name)
+def test_counting_by_blocks_equals_single_stepping(cpu, tmp_path):
+    """Not on the Cortex-M4, where Unicorn's steps omit the instructions that an IT block skips."""
+    controller = random_controller(4)
+    write_c(controller, tmp_path)
+    program, lanes = link_batch(controller, tmp_path, cpu), random_lanes(controller, 20)
+    counts, stack_bytes = count_instructions(controller, program, lanes)
+    machine, pointers = load_machine(program), []
+    machine.engine.hook_add(
+        UC_HOOK_CODE, lambda engine, *_: pointers.append(engine.reg_read(machine.stack_pointer))
+    )
+    for row in lanes:
+        machine.call(program.symbols["random_evaluate"], machine.store(row), machine.store(row))
+    assert counts.sum() == len(pointers)
+    assert stack_bytes == program.symbols["stack_end"] - min(pointers)
+
+
+def test_the_worst_case_covers_pairs_of_leaves_that_no_vector_meets(tmp_path):
+    """Two chains of comparisons, each on a parameter of its own."""
+    depth = 6
+    nodes = [[k, ~0, k + 1 if (k + 1) % depth else ~1] for k in range(2 * depth)]
+    planes = [[1, 0, -k] for k in range(depth)] + [[0, 1, -k] for k in range(depth)]
+    controller = random_controller(5, parameters=2, outputs=1, depth=1)
+    controller = replace(
+        controller, nodes=np.array(nodes), planes=np.array(planes), law_root=0, status_root=depth
+    )
+    write_c(controller, tmp_path)
+    program = link_batch(controller, tmp_path, CORTEX_M4)
+    words = range(-1, depth)
+    cost = measure(controller, program, np.array([p for k in words for p in ([k, -1], [-1, k])]))
+    every_pair = np.array([[a, b] for a in words for b in words])
+    true_worst = count_instructions(controller, program, every_pair)[0].max()
+    assert cost.most_counted < true_worst <= cost.worst_instructions < 1.1 * true_worst
+
+
+def test_seven_steps_of_lane_keeping_meet_the_budget_on_a_cortex_m4(tmp_path):
+    controller = lane_keeping_design(7).controller
+    write_c(controller, tmp_path)
+    program = link_image(controller, tmp_path, MCU_BOARDS["nucleo-f401re"])
+    cost = measure(controller, program, worst_case_lanes(controller))
+    assert cost.worst_instructions <= 1500
+    assert cost.stack_bytes <= 256
+    assert len(program.flash) <= 128 * KIB
+
+
+def test_wrong_code_and_damaged_tables_are_not_measured(tmp_path):
+    controller = random_controller(6)
+    write_c(controller, tmp_path)
+    source, board = tmp_path / "random_mpc.c", MCU_BOARDS["microbit"]
+    intact = source.read_text()
+    for pattern, replacement, message in [
+        (r"LAW_ROOT \(0\)", "LAW_ROOT (1)", "is wrong on cortex-m0"),
+        (r"(plane_constants\[\d+\] = \{\s+)", r"\g<1>1 ^ ", "fail their self-test"),
+    ]:
+        source.write_text(re.sub(pattern, replacement, intact))
+        with pytest.raises(CheckError, match=message):
+            measure(
+                controller, link_image(controller, tmp_path, board), random_lanes(controller, 50)
+            )
