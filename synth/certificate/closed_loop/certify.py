@@ -15,6 +15,7 @@ from empc.synth.loop import Loop
 from empc.synth.mpqp.partition import Partition
 from empc.synth.progress import Progress, silent
 from empc.synth.rows import box_rows, support
+from empc.synth.sets import Polytope
 
 _DOUBTS_TRIED = 2000
 
@@ -44,4 +45,13 @@ def certify_loop(
         return ClosedLoop("refuted", counter_example=example)
     if bound_status_band(partition, controller) == np.inf:
         return ClosedLoop("undecided", reason="the status tree may refuse a feasible word")
-    return ClosedLoop("proved", CertifiedSet(*true_states(domain, loop, controller)))
+    return ClosedLoop(
+        "proved", _within_bounds(Polytope(*true_states(domain, loop, controller)), loop)
+    )
+
+
+def _within_bounds(region: Polytope, loop: Loop) -> CertifiedSet:
+    """The proof asks the state constraints of each successor. The first state needs them too."""
+    bounds = Polytope(loop.G[:, : len(loop.A)], loop.g).rows(~loop.involves_input)
+    region &= bounds.rows(region.support(bounds.A) > bounds.b)
+    return CertifiedSet(region.A, region.b)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from empc.synth.errors import InputError
 from empc.synth.loop import Loop
 from empc.synth.problem.formulation.model import Model
 from empc.synth.problem.formulation.mpc import Mpc
@@ -26,13 +25,6 @@ def loop_of(mpc: Mpc, model: Model, stage: list[StageRows]) -> Loop | None:
     table, plant = mpc.problem.disturbance, model.plant
     if table is None:
         return None
-    if table.robust and (feature := uncovered_feature(mpc.problem)):
-        raise InputError(
-            f"a design with {feature} cannot be made robust: the closed-loop certificate does "
-            "not cover them",
-            "Set robust = false for a nominal design without that guarantee.",
-            key="disturbance.robust",
-        )
     n = len(plant.A)
     return Loop(
         A=plant.A,
