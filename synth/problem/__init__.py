@@ -7,6 +7,7 @@ from empc.synth.problem.parameters import Layout, Memory, Parameter, Role
 from empc.synth.problem.tables.constraints import Constraints, Inequalities
 from empc.synth.problem.tables.cost import Cost
 from empc.synth.problem.tables.disturbance import Disturbance
+from empc.synth.problem.tables.family import Family
 from empc.synth.problem.tables.horizon import Horizon
 from empc.synth.problem.tables.plant import Plant
 from empc.synth.problem.tables.preview import Preview
@@ -22,6 +23,7 @@ __all__ = [
     "Cost",
     "DiscretePlant",
     "Disturbance",
+    "Family",
     "Formulation",
     "Horizon",
     "Inequalities",

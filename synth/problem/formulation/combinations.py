@@ -7,6 +7,7 @@ from empc.synth.problem.formulation.mpc import Mpc
 def check_combination(mpc: Mpc) -> None:
     _check_horizon(mpc)
     _check_robust(mpc)
+    _check_family(mpc)
     terminal = mpc.constraints.terminal
     if "terminal" in mpc.slacks and terminal == "none":
         raise InputError(
@@ -49,6 +50,24 @@ def _check_horizon(mpc: Mpc) -> None:
         )
 
 
+def _check_family(mpc: Mpc) -> None:
+    if not mpc.problem.family:
+        return
+    terminal = mpc.constraints.terminal
+    if terminal in ("low-complexity", "control-invariant") or (mpc.tracked and terminal == "lqr"):
+        raise InputError(
+            f'gives no "{terminal}" set{" for tracking" if mpc.tracked else ""}',
+            "Remove it, or choose another constraints.terminal.",
+            key="family",
+        )
+    if terminal != "lqr" and mpc.cost.terminal not in ("auto", "lqr"):
+        raise InputError(
+            "has no effect, because neither the terminal set nor the terminal cost is the LQR's",
+            "Remove it.",
+            key="family",
+        )
+
+
 def _check_robust(mpc: Mpc) -> None:
     if not (mpc.problem.disturbance and mpc.problem.disturbance.robust):
         return
@@ -56,6 +75,7 @@ def _check_robust(mpc: Mpc) -> None:
         (mpc.slacks, "soft constraints, which may be broken"),
         (mpc.plant.measured_names, "a preview, which may change from one step to the next"),
         (mpc.tracked, "references, which may jump"),
+        (mpc.problem.family, "a family, of which the prediction knows one plant"),
         (mpc.horizon.substeps > 1, "substeps, which the model does not predict"),
     ):
         if used:

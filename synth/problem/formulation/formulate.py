@@ -12,6 +12,7 @@ from empc.synth.options import Limits
 from empc.synth.problem.formulation.combinations import check_combination
 from empc.synth.problem.formulation.condenser import output_limits
 from empc.synth.problem.formulation.dynamics import DiscretePlant, discretise
+from empc.synth.problem.formulation.family import FamilyFigures, for_family
 from empc.synth.problem.formulation.layout import lay_out
 from empc.synth.problem.formulation.model import Model, build_model
 from empc.synth.problem.formulation.mpc import Mpc
@@ -55,6 +56,7 @@ class Formulation:
     stage: tuple[StageRows, ...] = ()
     loop: Loop | None = None
     terminal_cost_decreases: bool | None = None
+    family: FamilyFigures | None = None
 
 
 def formulate(problem: Problem) -> Formulation:
@@ -116,7 +118,9 @@ def _from_mpc(mpc: Mpc) -> Formulation:
     loop = loop_of(mpc, model, stage)
     allowance = allow_for_errors(mpc, loop, layout, stage)
 
-    regulator = regulator_of(mpc, model, allowance.stage)
+    regulator, figures = regulator_of(mpc, model, allowance.stage), None
+    if mpc.problem.family:
+        regulator, figures = for_family(mpc, mpc.problem.family, model, regulator)
     terminal = design_terminal(
         regulator.plant,
         regulator.cost,
@@ -152,6 +156,7 @@ def _from_mpc(mpc: Mpc) -> Formulation:
         tuple(stage),
         loop,
         terminal.cost_decreases,
+        figures,
     )
 
 

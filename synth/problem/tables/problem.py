@@ -9,6 +9,7 @@ from empc.synth.options import Limits, Precision
 from empc.synth.problem.tables.constraints import Constraints
 from empc.synth.problem.tables.cost import Cost
 from empc.synth.problem.tables.disturbance import Disturbance
+from empc.synth.problem.tables.family import Family
 from empc.synth.problem.tables.horizon import Horizon
 from empc.synth.problem.tables.plant import Plant
 from empc.synth.problem.tables.preview import Preview
@@ -23,7 +24,7 @@ from empc.synth.problem.vehicles import vehicle_plant
 
 FORMAT = 1
 _REQUIRED_TABLES = ("plant", "cost", "constraints", "horizon")
-_OPTIONAL_TABLES = ("vehicle", "disturbance", "tracking", "preview", "soft", "scenario")
+_OPTIONAL_TABLES = ("vehicle", "disturbance", "tracking", "preview", "soft", "family", "scenario")
 
 
 class Problem(Table):
@@ -44,6 +45,7 @@ class Problem(Table):
     tracking: Tracking | None = None
     preview: Preview | None = None
     soft: Soft | None = None
+    family: Family | None = None
     scenario: Scenario | None = None
     mpqp: RawMpQP | None = None
     precision: Precision = Precision.model_validate({})
@@ -103,6 +105,8 @@ class Problem(Table):
         for table in (self.cost, self.constraints, self.disturbance, self.tracking, self.preview):
             if table:
                 table.check_against(plant)
+        if self.family:
+            self.family.check_against(plant, self.vehicle)
         if plant.F and not self.preview:
             raise InputError(
                 f"is missing, but {plant.measured_names[0]} is measured",

@@ -13,23 +13,10 @@ FEATURES = (
     *("rate_limit", "rate_weight", "substeps", "delay", "blocks", "lqr_tail"),
     *("tracking", "integral", "hold", "ramp", "steps", "soft_state", "soft_terminal", "linear"),
 )
+NEEDS = {"substeps": "rate_limit", "integral": "tracking", "linear": "soft_state"}
 CASES = [
-    *[
-        "rate_limit",
-        "rate_weight",
-        "rate_limit substeps",
-        "delay",
-        "blocks",
-        "lqr_tail",
-        "tracking",
-        "tracking integral",
-        "hold",
-        "ramp",
-        "steps",
-        "soft_state",
-        "soft_terminal",
-        "soft_state linear",
-    ],
+    *(feature for feature in FEATURES if feature not in NEEDS),
+    *(f"{needed} {feature}" for feature, needed in NEEDS.items()),
     "rate_limit rate_weight delay tracking integral ramp blocks",
     "rate_limit rate_weight lqr_tail tracking steps soft_state soft_terminal linear",
     "rate_weight substeps blocks lqr_tail hold",
