@@ -22,7 +22,7 @@ def solved(objective: Any, constraints: list[Any]) -> bool:
     problem = cp.Problem(objective, constraints)
     try:
         with warnings.catch_warnings(action="ignore"):
-            problem.solve(solver=cp.CLARABEL, max_threads=1)
+            problem.solve(solver=cp.CLARABEL, max_threads=1, accept_unknown=True)
     except cp.SolverError:
         return False
     return problem.status in cp.settings.SOLUTION_PRESENT

@@ -87,10 +87,13 @@ def _from_inside(plant: ScaledPlant, facets: int, contraction: float) -> Polytop
             "Reduce the disturbance, widen the constraints or choose a contraction nearer to 1.",
         )
     while (count := problem.judge(free, 1e-3).facets) > facets:
-        free = repair(problem, drop_row(problem, free)) if len(free) > 1 else None
-        if free is None:
+        fewer = drop_row(problem, free)
+        if fewer is None:  # a larger set may have other facets to spare
+            fewer = drop_row(problem, grow(problem, free, count))
+        if fewer is None:
             raise EmptySetError(
                 f"no control invariant set with {facets} facets was found, but one with {count}",
                 f"Allow {count} facets, reduce the disturbance or widen the constraints.",
             )
+        free = fewer
     return problem.region(grow(problem, free, facets)).minimal()

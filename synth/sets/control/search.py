@@ -49,11 +49,13 @@ def repair(problem: Facets, free: Floats) -> Floats | None:
     return None
 
 
-def drop_row(problem: Facets, free: Floats) -> Floats:
-    """The free rows without the one that is missed least."""
+def drop_row(problem: Facets, free: Floats) -> Floats | None:
+    """The free rows without the one that is missed least, repaired; None if that fails."""
+    if len(free) == 1:
+        return None
     idle = problem.judge(free, _LAST_RATE).idle
     options = (np.delete(free, k, axis=0) for k in (idle[:1] if len(idle) else range(len(free))))
-    return min(options, key=lambda rest: problem.judge(rest, _LAST_RATE).excess)
+    return repair(problem, min(options, key=lambda rest: problem.judge(rest, _LAST_RATE).excess))
 
 
 def grow(problem: Facets, free: Floats, facets: int) -> Floats:

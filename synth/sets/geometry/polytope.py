@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from empc.synth import rows as unit_box
-from empc.synth import tolerances
 from empc.synth.arrays import Bools, Floats, Ints
 from empc.synth.errors import InputError
 from empc.synth.sets.geometry import highs
@@ -20,6 +19,7 @@ from empc.synth.sets.geometry.zonotope import Zonotope
 
 # A distance that counts as none, as a share of the set's own width.
 TOLERANCE = 1e-9
+_SHIFT = 1e-11
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -148,7 +148,8 @@ class Polytope:
             raise InputError("an unbounded set is not spanned by vertices", "Bound it with a box.")
         if self.is_empty():
             return np.empty((0, self.dimension))
-        points = self._lattice.points
+        normals = self._frame.rows[self._lattice.planes, :-1]
+        points = self._lattice.points[np.linalg.svd(normals, compute_uv=False)[:, -1] > 1e-14]
         copies = KDTree(points).query_pairs(TOLERANCE, output_type="ndarray")[:, 1]
         points = self._frame.points(np.delete(points, copies, axis=0))
         return points[np.lexsort(points.T[::-1])]
@@ -189,8 +190,10 @@ class Polytope:
 
     @cached_property
     def _lattice(self) -> Lattice:
-        hair = 0.0 if self._frame.kind == "solid" else 2 * tolerances.REDUNDANCY
-        return find_lattice(unit_box.widened(self._frame.rows, hair))
+        # Unequal shifts keep dependent rows from meeting, and give a flat set some thickness.
+        rows = self._frame.rows.copy()
+        rows[:, -1] += _SHIFT * np.random.default_rng(0).uniform(0.3, 1, len(rows))
+        return find_lattice(rows)
 
     @cached_property
     def _facet_rows(self) -> Ints:

@@ -5,7 +5,8 @@ Let M = [AW + BN, G]. Row i of |W⁻¹M| sums to at most λ if, for a diagonal �
     X ⪰ MΛ⁻¹M'    and    2φλ − tr Λ ≥ φ² eᵢ'(W'X⁻¹W)⁻¹eᵢ.
 
 W'X⁻¹W is at least Y'W + W'Y − Y'XY for any Y, with equality at Y = X⁻¹W. Taking Y from the step
-before gives LMIs that the previous set still meets, so the volume never falls.
+before gives LMIs that the previous set still meets. Maximising log det T with
+W'Wₖ + Wₖ'W − Wₖ'Wₖ ⪰ T then never lowers the volume.
 """
 
 import numpy as np
@@ -21,9 +22,9 @@ from empc.synth.sets.semidefinite import import_cvxpy, solved
 
 _STARTS = 8
 # What log det T must gain to be worth a unit of slack, which lets the start be infeasible.
-_PENALTY = 1e4
+_PENALTY = 1e2
 # Keeps Λ, and so X, invertible where M has zeros.
-_FLOOR = 1e-3
+_FLOOR = 0.03
 
 
 def lmi_low_complexity_set(
@@ -33,15 +34,24 @@ def lmi_low_complexity_set(
     disturbance: Zonotope | None = None,
     *,
     contraction: float = 0.999,
-    iterations: int = 60,
+    iterations: int = 20,
 ) -> LowComplexitySet:
     """As `low_complexity_set`, by the published method: slower, and its sets are smaller.
 
     It returns the largest valid set of its `iterations` steps, or of those before a solver failure.
     """
     conditions = Conditions(scale_plant(A, B, constraints, disturbance), contraction)
-    shapes = [min(conditions.starts(_STARTS), key=conditions.rate)]
-    M = conditions.successors(shapes[0])
+    starts = list(conditions.starts(_STARTS))
+    # The steps are short, so a large start matters more than a valid one.
+    for start in sorted(starts, key=lambda shape: -abs(np.linalg.det(shape[: conditions.n]))):
+        shapes = _iterate(conditions, start, iterations)
+        if max(map(conditions.merit, shapes)) > -np.inf:
+            break
+    return conditions.best(shapes)
+
+
+def _iterate(conditions: Conditions, start: Floats, iterations: int) -> list[Floats]:
+    shapes, M = [start], conditions.successors(start)
     X = [M / np.maximum(np.abs(row), _FLOOR) @ M.T + _FLOOR * np.eye(len(M)) for row in M]
     for _ in range(iterations):
         step = _step(conditions, shapes[-1], X)
@@ -49,7 +59,7 @@ def lmi_low_complexity_set(
             break
         shapes.append(step[0])
         X = step[1]
-    return conditions.best([conditions.fitted(shape) for shape in shapes])
+    return [conditions.fitted(shape) for shape in shapes]
 
 
 def _step(
@@ -79,8 +89,11 @@ def _step(
             cp.bmat([[Z, RM], [RM.T, cp.diag(weights)]]) >> 0,
             cp.bmat([[room, edge], [edge.T, RW + RW.T - Z]]) >> 0,
         ]
+    if conditions.rate(shape) <= conditions.contraction:
+        rules.append(slack == 0)
     if not solved(cp.Maximize(cp.log_det(T) - _PENALTY * slack), rules):
         return None
     factors = [np.linalg.solve(W.value, R) for R in roots]
     X = [F @ Z.value @ F.T for F, Z in zip(factors, Zs, strict=True)]
-    return (basis @ new.value, X) if np.linalg.eigvalsh(X).min() > 1e-12 else None
+    sizes = np.linalg.eigvalsh(X)
+    return (basis @ new.value, X) if sizes.min() > 1e-14 * sizes.max() else None
