@@ -111,7 +111,7 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
         is_due = Const(1)
         if self._constant_latency:
             cycles_left = Signal(range(self.latency))
-            is_due = cycles_left == 0
+            is_due = ~cycles_left.any()
             with m.If(accept):
                 m.d.sync += cycles_left.eq(self.latency - 1)
             with m.Elif(~is_due):

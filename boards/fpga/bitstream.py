@@ -55,13 +55,13 @@ def build_bitstream(
     family, wanted = fit.board.chip.family, clock_mhz or fit.mhz
     if family.name == "xc7":
         overrides = {"script_after_route": _VIVADO_TIMING_CHECK}
-        return Bitstream(_write_sources(controller, fit, wanted, folder, **overrides))
+        return Bitstream(write_sources(controller, fit, wanted, folder, **overrides))
 
     with TemporaryDirectory(prefix="empc-fpga-") as name:
         work = Path(name)
         tools = Toolchain(family, work)
         for _ in range(1 if clock_mhz else _ATTEMPTS):
-            mhz = _write_sources(controller, fit, wanted, work)
+            mhz = write_sources(controller, fit, wanted, work)
             progress(f"synthesising for {mhz:.4g} MHz", 0, None)
             dsps, brams = tools.synthesize(module_name(controller))
             _check_blocks(controller, fit, dsps, brams)
@@ -85,10 +85,10 @@ def build_bitstream(
         return Bitstream(mhz, folder / image.name, fmax, used, tools.netlist())
 
 
-def _write_sources(
+def write_sources(
     controller: FixedController, fit: Fit, most_mhz: float, folder: Path, **overrides: str
 ) -> float:
-    """Returns the frequency of the clock."""
+    """Write all that the tools read into `folder`. Returns the frequency of the clock."""
     platform, family = load_platform(fit.board.platform), fit.board.chip.family
     source_mhz = Fraction(round(platform.default_clk_frequency), 10**6)
     pll = choose_pll(family, source_mhz, most_mhz)

@@ -69,9 +69,9 @@ class BoardTop(Elaboratable):  # type: ignore[misc]
 
     def _clock(self, m: Module, platform: Platform) -> tuple[Value, Value]:
         port = platform.request(platform.default_clk, dir="-")
-        if self._pll is not None and self._family.name == "ice40":
-            if port.io.metadata[0].name == _ICE40_PLL_PADS.get(platform.package):
-                return add_pll(m, self._family, self._pll, port.io)
+        pad = _ICE40_PLL_PADS.get(platform.package) if self._family.name == "ice40" else None
+        if self._pll is not None and pad and port.io.metadata[0].name == pad:
+            return add_pll(m, self._family, self._pll, port.io)
         m.submodules.source = source = io.Buffer("i", port)
         if self._pll is None:
             return source.i, Const(1)

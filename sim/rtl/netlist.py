@@ -21,7 +21,7 @@ def check_netlist(
     lanes: Ints,
     progress: Progress = silent,
 ) -> None:
-    """Raise a CheckError unless `netlist` keeps the stream rules and equals the model on `lanes`."""
+    """Raise a CheckError unless `netlist` keeps the stream rules and equals the model."""
     with TemporaryDirectory(prefix="empc-netlist-") as name:
         folder = Path(name)
         verilog_path(controller, folder).write_text(netlist)
