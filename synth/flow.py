@@ -12,6 +12,7 @@ from empc.synth.errors import InputError
 from empc.synth.fixed import formats
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.search import shortest_words
+from empc.synth.fixed.words import WordFormat
 from empc.synth.kernels.jit import announcing_compilation
 from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.program import MpQP
@@ -23,6 +24,8 @@ from empc.synth.tree.build import build_tree
 # The tree's share of the error that the output's rounding leaves. Rounding the tables gets the
 # rest; if that is too little, a larger tree with the second share is tried.
 _TREE_SHARES = (0.85, 0.2)
+# A gain, in output ranges per parameter range, that is to blame if no words are long enough.
+_STEEP = 1e4
 
 
 def synthesize(
@@ -59,9 +62,7 @@ def realize(
 
     for share in _TREE_SHARES:
         with _timed(seconds, "tree"):
-            tree = build_tree(
-                partition, outputs, share * spare, precision.status_band, limits, progress
-            )
+            tree = build_tree(partition, outputs, share * spare, precision, limits, progress)
         unfilled = np.empty(0, np.int64)
         blank = FixedController(
             name=name,
@@ -87,17 +88,34 @@ def realize(
                 check_partition(mpqp, partition, found.certificate.tolerance)
             return Design(mpqp, precision, partition, found.controller, found.certificate, seconds)
 
-    fixed = [key for key in ("plane_bits", "law_bits") if getattr(precision, key)]
-    raise InputError(
+    raise _unreachable(mpqp, partition, outputs, precision)
+
+
+def _unreachable(
+    mpqp: MpQP, partition: Partition, outputs: tuple[WordFormat, ...], precision: Precision
+) -> InputError:
+    cause = (
         f"a tolerance of {precision.tolerance:g} and a status band of {precision.status_band:g} "
         f"cannot be proved with {precision.plane_bits or MAX_COEFFICIENT_BITS}-bit planes and "
-        f"{precision.law_bits or MAX_COEFFICIENT_BITS}-bit laws",
-        f"Raise the tolerance, or leave out {' and '.join(fixed)}."
-        if fixed
-        else "Raise the tolerance, or flatten the steepest gains by narrowing the ranges or "
-        "shortening the horizon.",
-        key="precision.tolerance",
+        f"{precision.law_bits or MAX_COEFFICIENT_BITS}-bit laws"
     )
+    remedy = "Raise the tolerance, or narrow ranges that are far wider than the feasible set."
+    gains = (
+        abs(partition.laws[..., :-1]) / np.array([(f.max - f.min) / 2 for f in outputs])[:, None]
+    )
+    if fixed := [key for key in ("plane_bits", "law_bits") if getattr(precision, key)]:
+        remedy = f"Raise the tolerance, or leave out {' and '.join(fixed)}."
+    elif gains.max() > _STEEP:
+        _, output, parameter = np.unravel_index(gains.argmax(), gains.shape)
+        cause += (
+            f", because {outputs[output].name!r} sweeps its whole range while "
+            f"{mpqp.parameter_names[parameter]!r} moves by {1 / gains.max():.1g} of its own"
+        )
+        remedy = (
+            "This happens at a state bound that the input hardly affects within one step: soften "
+            "that bound, lengthen dt, or raise the tolerance."
+        )
+    return InputError(cause, remedy, key="precision.tolerance")
 
 
 @contextmanager

@@ -1,11 +1,15 @@
 """The `precision` and `limits` tables, which steer the compiler and leave the optimum alone."""
 
+from typing import Literal
+
 from pydantic import BaseModel, ConfigDict, Field
 
 # With these, a sum of up to 64 products and its constant stay within 63 bits.
 MAX_WORD_BITS = 24
 MAX_COEFFICIENT_BITS = 32
 MAX_PARAMETERS = 64
+
+Goal = Literal["balanced", "size", "latency"]
 
 
 class Precision(BaseModel):
@@ -19,6 +23,7 @@ class Precision(BaseModel):
     status_band: float = Field(
         default=0.001, ge=1e-6, le=0.001, description="a share of each parameter's range"
     )
+    optimize: Goal = Field(default="balanced", description="what the tree is searched for")
     input_bits: int = Field(default=16, ge=2, le=MAX_WORD_BITS)
     output_bits: int | None = Field(default=None, ge=2, le=MAX_WORD_BITS)
     plane_bits: int | None = Field(default=None, ge=2, le=MAX_COEFFICIENT_BITS)

@@ -37,17 +37,20 @@ def excess(rows: Floats, points: Floats) -> Floats:
     )
 
 
+def fingerprints(rows: Floats) -> Floats:
+    """A linear function of each row, irregular enough that different rows rarely share a value."""
+    return np.asarray(np.einsum("rk,k->r", rows, np.sqrt(np.arange(rows.shape[1]) + np.pi)))
+
+
 def classes(values: Floats, grid: float) -> tuple[Ints, Ints]:
     """Group rows that round to the same grid point: each group's first row, and each row's group.
 
     Near rows on two sides of a grid line stay apart, so use this only where that merely costs time.
     """
     # The irrational shift keeps round numbers, the usual ones, off the grid lines.
-    cells = np.floor(values / grid + np.pi % 1).astype(np.int64)
-    weights = np.random.default_rng(0).integers(2**62, size=cells.shape[1]) * 2 + 1
-    _, first, group = np.unique(
-        (cells * weights).sum(axis=1), return_index=True, return_inverse=True
-    )
+    cells = np.ascontiguousarray(np.floor(values / grid + np.pi % 1))
+    whole_rows = cells.view(f"V{cells.itemsize * cells.shape[1]}")[:, 0]
+    _, first, group = np.unique(whole_rows, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return first[order], np.argsort(order)[group]
 

@@ -16,6 +16,8 @@ DEPENDENCE = 1e-9
 
 # A region whose inscribed ball is smaller is passed through but not kept.
 MIN_RADIUS = 1e-11
+# ... unless the optimiser changes by more than this share across it.
+SLIVER_CHANGE = 1e-6
 # A row that cuts off less than this is redundant.
 REDUNDANCY = 2e-12
 # Rows and regions this close together touch.
@@ -25,5 +27,7 @@ SLIVER = 2e-11
 
 # The certificates allow for gaps of this width between the regions, and around the feasible set.
 GAP = 2 * MIN_RADIUS
+# They also allow the laws to differ from the true optimum by this share of the user's tolerance.
+PARTITION_ERROR = 0.01
 # How far beyond each facet the coverage check looks for the next region.
 PROBE_STEP = 2e-8

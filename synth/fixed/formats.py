@@ -44,10 +44,16 @@ def output_formats(qp: MpQP, partition: Partition, bits: int) -> tuple[WordForma
     low, high = qp.output_min, qp.output_max
     if not np.isfinite([low, high]).all():
         least, most = _optimum_range(partition)
-        # A constant output still needs a step size.
-        pad = np.where(most - least > 1e-9 * abs(most), 0, np.where(most == 0, 1, abs(most)))
-        low = np.where(np.isfinite(low), low, least - pad)
-        high = np.where(np.isfinite(high), high, most + pad)
+        low, high = np.where(np.isfinite(low), low, least), np.where(np.isfinite(high), high, most)
+
+    # An output that is constant but for rounding noise still needs a step size.
+    theta = np.maximum(abs(partition.theta_min), abs(partition.theta_max))
+    terms = abs(np.linalg.inv(qp.H)) @ (abs(qp.f) + abs(qp.F) @ theta)
+    size = np.maximum(terms[: len(low)], abs(high))
+    pad = np.where(high - low > 1e-11 * size, 0, np.where(size > 0, size, 1))
+    free_low, free_high = np.isinf(qp.output_min), np.isinf(qp.output_max)
+    pinned = qp.output_min == qp.output_max
+    low, high = low - pad * (free_low | pinned), high + pad * (free_high | pinned)
     return _formats(qp.output_names, low, high, bits)
 
 

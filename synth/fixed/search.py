@@ -59,9 +59,7 @@ def shortest_words(
 
     def plausible(plane_bits: int, law_bits: int, share: float) -> bool:
         controller = rounded(plane_bits, law_bits)
-        return not bound_error(
-            partition, controller, share * tolerance, np.array(suspects)
-        ).culprits
+        return not bound_error(partition, controller, tolerance, share, np.array(suspects)).culprits
 
     while True:
         progress("searching word lengths", 0, None)

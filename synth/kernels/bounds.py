@@ -107,8 +107,9 @@ def region_error(
                 for k in range(n):
                     guesses[waiting, k] = work[POINT, k]
                 waiting += 1
-                copy_row(sides[near], plane, rows, count, 1.0)
-                count += 1
+            # Even with no far side, this cuts off the strip between the sides, where no word is.
+            copy_row(sides[near], plane, rows, count, 1.0)
+            count += 1
             link = nodes[link, 1 + near]
 
         for j in range(len(worst)):

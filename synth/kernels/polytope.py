@@ -81,34 +81,55 @@ def keep_facets(rows: Floats, count: int, centre: Floats, points: Floats) -> int
 
 
 @kernel
-def violation(rows: Floats, start: int, stop: int, x: Floats, enough: float) -> float:
+def _violation(rows: Floats, start: int, stop: int, x: Floats, enough: float) -> float:
     """The most by which x breaks one of `rows[start:stop]`, or any amount of at least `enough`."""
     worst = -np.inf
     for j in range(start, stop):
-        worst = max(worst, -slack(rows, j, x))
+        height = -rows[j, -1]
+        for k in range(len(x)):
+            height += rows[j, k] * x[k]
+        worst = max(worst, height)
         if worst >= enough:
             break
     return worst
 
 
 @kernel
-def locate(rows: Floats, starts: Ints, points: Floats, guesses: Ints) -> tuple[Ints, Floats]:
-    """For each point, the region that it violates least and by how much (at most 0 inside).
-
-    `guesses` holds a region to try first.
-    """
-    regions, violations = guesses.copy(), np.empty(len(points))
+def locate(rows: Floats, starts: Ints, points: Floats) -> Ints:
+    """For each point, a region that holds it, or else the one whose rows it breaks least."""
+    regions = np.zeros(len(points), np.int64)
     for p in range(len(points)):
-        x = points[p]
-        least = violation(rows, starts[regions[p]], starts[regions[p] + 1], x, np.inf)
+        x, least = points[p], np.inf
         for region in range(len(starts) - 1):
-            if least <= 0:
-                break
-            amount = violation(rows, starts[region], starts[region + 1], x, least)
+            amount = _violation(rows, starts[region], starts[region + 1], x, least)
             if amount < least:
                 regions[p], least = region, amount
-        violations[p] = least
-    return regions, violations
+                if least <= 0:
+                    break
+    return regions
+
+
+@kernel
+def uncovered(
+    rows: Floats, starts: Ints, edges: Floats, points: Floats, guesses: Ints, spans: Ints
+) -> Bools:
+    """Which points are within `edges` but in no region.
+
+    For point p, the regions `guesses[spans[p, 0]:spans[p, 1]]` are tried first.
+    """
+    found = np.zeros(len(points), np.bool_)
+    gap = tolerances.GAP
+    for p in range(len(points)):
+        x = points[p]
+        for attempt in range(spans[p, 0] - spans[p, 1], len(starts) - 1):
+            if attempt == 0 and _violation(edges, 0, len(edges), x, 0.0) >= 0:
+                break
+            region = attempt if attempt >= 0 else guesses[spans[p, 1] + attempt]
+            if _violation(rows, starts[region], starts[region + 1], x, gap) < gap:
+                break
+        else:
+            found[p] = True
+    return found
 
 
 @kernel

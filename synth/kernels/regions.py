@@ -122,14 +122,50 @@ def _unit_rows(conditions: Floats, rows: Floats, place: Ints) -> int:
 
 
 @kernel
+def _spans_a_facet(rows: Floats, count: int, centre: Floats) -> bool:
+    """Whether a flat region with this centre lacks only one dimension."""
+    n = len(centre)
+    for j in range(count):
+        if slack(rows, j, centre) > 2 * tolerances.TOUCH:
+            continue
+        thickened, opposed = rows[:count].copy(), False
+        for other in range(count):
+            cosine = 0.0
+            for k in range(n):
+                cosine += rows[j, k] * rows[other, k]
+            if abs(cosine) > 1 - tolerances.CANCELLATION:
+                thickened[other, n] += 100 * tolerances.PROBE_STEP
+                opposed = opposed or (
+                    cosine < 0 and slack(rows, other, centre) <= 2 * tolerances.TOUCH
+                )
+        if opposed:
+            return inscribed_ball(thickened, count, np.empty(n)) > tolerances.PROBE_STEP
+    return False
+
+
+@kernel
+def _hides_a_step(v: Floats, radius: float) -> bool:
+    """Whether the optimiser `v` changes noticeably across a region too thin to measure well."""
+    slope = 0.0
+    for i in range(len(v)):
+        for k in range(v.shape[1] - 1):
+            slope = max(slope, abs(v[i, k]))
+    noise = 1e-15  # of a radius
+    return radius > -10 * noise and slope * max(radius, noise) > tolerances.SLIVER_CHANGE
+
+
+@kernel
 def examine(
-    M: Floats, D: Floats, domain: Floats, sets: Ints
-) -> tuple[Ints, Floats, Floats, Floats, Floats, Ints, Ints, Floats]:
+    M: Floats, D: Floats, domain: Floats, sets: Ints, thorough: bool
+) -> tuple[Ints, Floats, Floats, Floats, Floats, Ints, Floats]:
     """The regions of the active sets `sets`, within the rows `domain`.
 
+    Unless `thorough`, a region that lacks two or more dimensions leads nowhere: no facet needs it
+    to be crossed, and a degenerate vertex can have millions of them.
+
     Returns, per set, its number of facets (-1 if it has no region to keep), centre and optimiser;
-    per facet, its row, a point on it and a move across it (or -1); all moves; and the rows that
-    were found to bound the feasible set.
+    per facet, its row and a point on it; all moves; and the rows that were found to bound the
+    feasible set.
     """
     m, width = M.shape
     n = D.shape[1] - 1
@@ -137,7 +173,6 @@ def examine(
     sizes = np.full(len(sets), -1)
     centres, optimisers = np.zeros((len(sets), n)), np.zeros((len(sets), width, n + 1))
     facets, points = np.empty((len(sets) * most, n + 1)), np.empty((len(sets) * most, n))
-    across = np.full(len(sets) * most, -1)
     moves = np.empty((len(sets) * m * (width + 1), 3), np.int64)
     walls = np.empty((len(sets) * m, n + 1))
     facet_count = move_count = wall_count = 0
@@ -157,21 +192,27 @@ def examine(
             copy_row(domain, j, rows, count, 1.0)
             count += 1
         radius = inscribed_ball(rows, count, centres[s])
-        if radius < -tolerances.TOUCH:
+        if radius < -(tolerances.TOUCH if thorough else tolerances.MIN_RADIUS):
             continue
 
         first, found = facet_count, 0
         flat = radius < tolerances.MIN_RADIUS
+        keep = not flat or _hides_a_step(optimisers[s], radius)
+        if not (keep or thorough or _spans_a_facet(rows, count, centres[s])):
+            continue
         for j in range(count):
             copy_row(rows, j, facets, first + j, 1.0)
             if flat:
                 facets[first + j, n] += 2 * tolerances.TOUCH
         if not flat:
             found = keep_facets(facets[first:], count, centres[s], points[first:])
+        elif keep:
+            found = count
+            for j in range(count):
+                copy_row(centres, s, points, first + j, 1.0)
 
-        keep = not flat
         for j in range(m):
-            row, facet = place[j], -1
+            row, is_facet = place[j], False
             if row == NO_ROW:
                 continue
             if row >= 0 and flat:
@@ -180,10 +221,11 @@ def examine(
                     continue
             elif row >= 0:
                 for f in range(first, first + found):
-                    if slack(rows, row, points[f]) < tolerances.TOUCH:
-                        facet = f
-                        across[f] = move_count
-                if facet < 0:
+                    height = -rows[row, n]
+                    for k in range(n):
+                        height += rows[row, k] * points[f, k]
+                    is_facet = is_facet or height > -tolerances.TOUCH
+                if not is_facet:
                     continue
 
             before, is_active = move_count, False
@@ -203,17 +245,12 @@ def examine(
                     weights[i] /= L[i, i]
                     if weights[i] > tolerances.DEPENDENCE:
                         move_count = _record(moves, move_count, s, j, active[i])
-            if move_count == before and facet >= 0:
+            if move_count == before and is_facet:
                 copy_row(rows, row, walls, wall_count, 1.0)
                 wall_count += 1
-                for f in range(first, first + found):
-                    if across[f] == before:
-                        across[f] = -1
         if keep:
             sizes[s] = found
             facet_count += found
-        else:
-            across[first : first + found] = -1
 
     return (
         sizes,
@@ -221,7 +258,6 @@ def examine(
         optimisers,
         facets[:facet_count].copy(),
         points[:facet_count].copy(),
-        across[:facet_count].copy(),
         moves[:move_count].copy(),
         walls[:wall_count].copy(),
     )

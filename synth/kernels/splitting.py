@@ -65,8 +65,11 @@ def _side_weights(cell: Cell, labels: Ints, weights: Floats, rows: Floats) -> Fl
 
 
 @kernel
-def best_split(cell: Cell, labels: Ints, weights: Floats, planes: Floats, power: float) -> int:
-    """The plane that minimises Lᵖ + Rᵖ over the label weights, or -1 if none crosses the cell."""
+def best_splits(
+    cell: Cell, labels: Ints, weights: Floats, planes: Floats, power: float, wanted: int
+) -> Ints:
+    """Up to `wanted` planes that cross the cell, those with the least Lᵖ + Rᵖ first."""
+    chosen, found = np.empty(wanted, np.int64), 0
     for attempt in range(2):
         faces = _borders(cell, labels, len(planes), 2 - attempt)
         count = len(faces) if attempt else min(len(faces), _CANDIDATES)
@@ -76,14 +79,19 @@ def best_split(cell: Cell, labels: Ints, weights: Floats, planes: Floats, power:
             for k in range(planes.shape[1]):
                 rows[c, k] = planes[faces[c], k]
         sides = _side_weights(cell, labels, weights, rows)
-        best, least = -1, np.inf
-        for c in range(count):
-            score = sides[0, c] ** power + sides[1, c] ** power
-            if sides[0, c] > 0 and sides[1, c] > 0 and score < least:
-                best, least = faces[c], score
-        if best >= 0:
-            return best
-    return -1
+        while found < wanted:
+            best, least = -1, np.inf
+            for c in range(count):
+                score = sides[0, c] ** power + sides[1, c] ** power
+                if sides[0, c] > 0 and sides[1, c] > 0 and score < least:
+                    best, least = c, score
+            if best < 0:
+                break
+            chosen[found], sides[0, best] = faces[best], 0.0
+            found += 1
+        if found:
+            break
+    return chosen[:found]
 
 
 @kernel

@@ -19,7 +19,7 @@ def evaluate_partition(partition: Partition, theta: Floats) -> tuple[Floats, Boo
     regions = np.zeros(len(x), np.int64)
 
     def find(part: slice) -> None:
-        regions[part] = locate(partition.rows, partition.starts, x[part], regions[part])[0]
+        regions[part] = locate(partition.rows, partition.starts, x[part])
 
     parallel_map(find, chunks(len(x), 1024))
     laws = partition.laws[regions]

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from empc.synth import tolerances
 from empc.synth.arrays import Floats, Ints
 from empc.synth.errors import CheckError
-from empc.synth.kernels.polytope import locate
+from empc.synth.kernels.polytope import uncovered
 from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.program import MpQP
 from empc.synth.mpqp.ranges import empty_feasible_set, flat_feasible_set, parameter_range
@@ -15,7 +15,7 @@ from empc.synth.mpqp.standard import StandardForm, standard_form
 from empc.synth.mpqp.walk import Regions, Walk
 from empc.synth.options import Limits
 from empc.synth.progress import Progress, silent
-from empc.synth.rows import box_rows, excess, facets
+from empc.synth.rows import box_rows, excess, facets, fingerprints
 
 _REPAIRS = 8
 
@@ -74,13 +74,13 @@ def _holes(regions: Regions, starts: Ints, feasible: Floats, count: int) -> tupl
     """Those of the first `count` facets just beyond which no region lies, and the points there."""
     probes = regions.points[:count] + tolerances.PROBE_STEP * regions.rows[:count, :-1]
     edges = np.vstack([feasible, box_rows(probes.shape[1])])
-    one_region = np.array([0, len(edges)])
-    _, outside = locate(edges, one_region, probes, np.zeros(count, np.int64))
-    inner = np.flatnonzero(outside < 0)
-    order = np.argsort(regions.keys)
-    guesses = order[np.searchsorted(regions.keys, regions.across[inner], sorter=order) % len(order)]
-    _, distance = locate(regions.rows, starts, probes[inner], guesses)
-    holes = inner[distance > tolerances.GAP]
+    # The neighbour nearly always has the same row with the other sign, so look there first.
+    prints = fingerprints(regions.rows)
+    order = np.argsort(prints)
+    owners = np.repeat(np.arange(len(regions.sizes)), regions.sizes)[order]
+    wanted = -prints[:count, None] + [-tolerances.TOUCH, tolerances.TOUCH]
+    spans = np.searchsorted(prints[order], wanted)
+    holes = np.flatnonzero(uncovered(regions.rows, starts, edges, probes, owners, spans))
     return holes, probes[holes]
 
 

@@ -41,7 +41,7 @@ def standard_form(qp: MpQP, theta_min: Floats, theta_max: Floats) -> StandardFor
     shift = -gain @ (gain.T @ linear)
     M, D, domain = _split_rows(qp.A @ gain, right - qp.A @ shift, abs(qp.A) @ abs(gain), right)
 
-    equal = _images(np.hstack([M, D]), -np.hstack([M, D])) >= 0
+    equal = _images([M, D], [-M, -D]) >= 0
     if equal.any():
         # v = particular + free·w keeps the cost's form, because the two parts are orthogonal.
         particular = np.linalg.pinv(M[equal], tolerances.DEPENDENCE) @ D[equal]
@@ -50,15 +50,17 @@ def standard_form(qp: MpQP, theta_min: Floats, theta_max: Floats) -> StandardFor
         M, D, more = _split_rows(M @ free, D - M @ particular, np.ones_like(M), terms)
         gain, shift, domain = gain @ free, shift + gain @ particular, np.vstack([domain, more])
 
-    # The cost's scale is arbitrary; this one makes v about 1.
-    size = float(np.median(abs(D).max(axis=1))) if len(D) else 1.0
-    D, gain = D / (size or 1), gain * (size or 1)
+    # The cost's scale is arbitrary; this one makes v about 1. Rows that hardly involve v, or have
+    # a huge bound in place of none, are far larger than the rest and must not set it.
+    sizes = abs(D).max(axis=1)
+    size = float(np.quantile(sizes[sizes > 0], 0.1, method="lower")) if sizes.any() else 1.0
+    D, gain = D / size, gain * size
 
-    opposite = _images(np.hstack([M, D]), mirrored(np.hstack([M, D])))
+    opposite = _images([M, D], [-M, mirrored(D)])
     symmetric = (
         (opposite >= 0).all()
         and (opposite[opposite] == np.arange(len(M))).all()
-        and (_images(domain, mirrored(domain)) >= 0).all()
+        and (_images([domain], [mirrored(domain)]) >= 0).all()
     )
     outputs = len(qp.output_names)
     return StandardForm(
@@ -103,19 +105,23 @@ def _split_rows(
         raise empty_feasible_set()
     domain = unit_rows(mirrored(plain[(plain[:, -1] < reach - noise) & (reach > noise)]))
 
-    both = np.hstack([M, D])[involved] / norms[involved, None]
-    both = both[_images(both, both) == np.arange(len(both))]
+    M, D = M[involved] / norms[involved, None], D[involved] / norms[involved, None]
+    first = _images([M, D], [M, D]) == np.arange(len(M))
     domain = domain[classes(domain, tolerances.REDUNDANCY)[0]]
-    return both[:, : M.shape[1]], both[:, M.shape[1] :], domain
+    return M[first], D[first], domain
 
 
-def _images(rows: Floats, wanted: Floats) -> Ints:
-    """For each wanted row, the first of `rows` that equals it to rounding, or -1."""
-    if not len(rows):
-        return np.full(len(wanted), -1)
-    # Entry by entry, since a row's parts for v and for x may differ greatly in size.
-    tolerance = tolerances.CANCELLATION * (abs(wanted) + 1e-2 * abs(wanted).max(1, keepdims=True))
-    close = np.ones((len(wanted), len(rows)), np.bool_)
-    for k in range(rows.shape[1]):
-        close &= abs(wanted[:, k, None] - rows[:, k]) <= tolerance[:, k, None]
-    return np.asarray(np.where(close.any(axis=1), close.argmax(axis=1), -1))
+def _images(rows: list[Floats], wanted: list[Floats]) -> Ints:
+    """For each wanted row, the first of `rows` that equals it to rounding, or -1.
+
+    Rows come in blocks of columns, each judged by its own size.
+    """
+    count = len(rows[0])
+    close = np.ones((count, count + 1), np.bool_)  # the last column stands for "none"
+    for have, want in zip(rows, wanted, strict=True):
+        size = abs(want) + 1e-2 * abs(want).max(axis=1, keepdims=True, initial=0)
+        for k in range(have.shape[1]):
+            difference = abs(want[:, k, None] - have[:, k])
+            close[:, :count] &= difference <= tolerances.CANCELLATION * size[:, k, None]
+    first = close.argmax(axis=1)
+    return np.asarray(np.where(first < count, first, -1))

@@ -5,6 +5,7 @@ the mirror image of a set has the key with its halves swapped, and only one of t
 """
 
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from empc.synth.arrays import Floats, Ints
 from empc.synth.errors import InputError
-from empc.synth.kernels.jit import chunks, parallel_map
+from empc.synth.kernels.jit import chunks, parallel_map, thread_count
 from empc.synth.kernels.regions import examine
 from empc.synth.mpqp.standard import StandardForm
 from empc.synth.progress import Progress
@@ -20,14 +21,16 @@ from empc.synth.rows import mirrored
 
 Keys = NDArray[np.uint64]
 
-_CHUNK = 32
+_LEAST_CHUNK = 16
+# The kernel reserves room for every move that a chunk could have; this caps it.
+_MOST_MOVES = 2**17
 # Degenerate problems have many active sets without a region; this many per region is hopeless.
 _SETS_PER_REGION = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Regions as the walk finds them. `across` holds the key of a set beyond each facet."""
+    """Regions as the walk finds them. `walls` are rows that bound the feasible set."""
 
     keys: Keys
     sizes: Ints
@@ -35,7 +38,6 @@ class Regions:
     optimisers: Floats
     rows: Floats
     points: Floats
-    across: Keys
     walls: Floats
 
     @classmethod
@@ -55,7 +57,6 @@ class Regions:
             optimisers,
             mirrored(self.rows[facets]),
             -self.points[facets],
-            _swapped(self.across[facets]),
             mirrored(self.walls),
         )
 
@@ -72,6 +73,7 @@ class Walk:
         self._seen: set[int] = set()
         self._parts: list[Regions] = []
         self._count = 0
+        self._most_sets = max(_MOST_MOVES // (form.M.size + 1), 1)
         keys = np.random.default_rng(0).integers(2**64, size=len(form.M), dtype=np.uint64)
         if form.opposite is not None:
             keys = np.where(
@@ -83,31 +85,34 @@ class Walk:
         """Examine all that can be reached from `sets`; return all regions found so far."""
         sets = sets[self._unseen(self._key_of(sets))]
         while len(sets):
-            results = parallel_map(self._examine, [sets[c] for c in chunks(len(sets), _CHUNK)])
-            parts, neighbours, keys = zip(*results, strict=True)
-            self._parts += parts
-            self._count += sum(len(part.keys) for part in parts)
+            # Few large chunks keep the threads in compiled code; the order of results is the same.
+            size = min(max(-(-len(sets) // thread_count()), _LEAST_CHUNK), self._most_sets)
+            parts = chunks(len(sets), size)
+            results = parallel_map(partial(self._examine, sets), parts)
+            found, moves, keys = zip(*results, strict=True)
+            self._parts += found
+            self._count += sum(len(part.keys) for part in found)
             self._report()
-            sets = np.concatenate(neighbours)[self._unseen(np.concatenate(keys))]
+            source, added, dropped = np.concatenate(moves)[self._unseen(np.concatenate(keys))].T
+            sets = np.column_stack([sets[source], added])
+            sets[sets == dropped[:, None]] = -1
+            sets = -np.sort(-sets, axis=1)[:, :-1]
         return Regions.joined(self._parts)
 
-    def _examine(self, sets: Ints) -> tuple[Regions, Ints, Keys]:
+    def _examine(self, sets: Ints, part: slice) -> tuple[Regions, Ints, Keys]:
+        """The regions of `sets[part]`, the moves from them, and the keys that those lead to."""
         form = self._form
-        sizes, centres, optimisers, rows, points, across, moves, walls = examine(
-            form.M, form.D, form.domain, sets
+        sizes, centres, optimisers, rows, points, moves, walls = examine(
+            form.M, form.D, form.domain, sets[part], self._count == 0
         )
-        source, added, dropped = moves.T
-        keys = self._key_of(sets)
-        next_keys = keys[source] ^ self._keys[added] ^ self._keys[dropped]
-        neighbours = np.column_stack([sets[source], added])
-        neighbours[neighbours == dropped[:, None]] = -1
-        neighbours = -np.sort(-neighbours, axis=1)[:, :-1]
+        keys = self._key_of(sets[part])
+        next_keys = keys[moves[:, 0]] ^ self._keys[moves[:, 1]] ^ self._keys[moves[:, 2]]
+        moves[:, 0] += part.start
         kept = sizes >= 0
-        beyond = np.append(next_keys, np.uint64(0))[across]
         regions = Regions(
-            keys[kept], sizes[kept], centres[kept], optimisers[kept], rows, points, beyond, walls
+            keys[kept], sizes[kept], centres[kept], optimisers[kept], rows, points, walls
         )
-        return regions, neighbours, next_keys
+        return regions, moves, next_keys
 
     def _key_of(self, sets: Ints) -> Keys:
         return np.asarray(np.bitwise_xor.reduce(self._keys[sets], axis=1))

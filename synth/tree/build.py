@@ -6,7 +6,7 @@ from empc.synth.arrays import Floats, Ints
 from empc.synth.fixed.words import WordFormat
 from empc.synth.gauge import Gauge
 from empc.synth.mpqp.partition import Partition
-from empc.synth.options import Limits
+from empc.synth.options import Limits, Precision
 from empc.synth.progress import Progress
 from empc.synth.tree.law_tree import label_regions, law_tree
 from empc.synth.tree.status_tree import status_tree
@@ -17,7 +17,7 @@ def build_tree(
     partition: Partition,
     outputs: tuple[WordFormat, ...],
     allowed_error: float,
-    status_band: float,
+    precision: Precision,
     limits: Limits,
     progress: Progress,
 ) -> Tree:
@@ -29,8 +29,9 @@ def build_tree(
     labels = label_regions(laws, budget)
 
     axis = _mirror_axis(partition, laws, labels, budget)
-    law = law_tree(partition, laws, budget, axis, limits, progress)
-    status = status_tree(Gauge.of(partition), status_band, depth(law.root), axis, limits, progress)
+    law = law_tree(partition, laws, budget, axis, precision.optimize, limits, progress)
+    gauge = Gauge.of(partition)
+    status = status_tree(gauge, precision.status_band, depth(law.root), axis, limits, progress)
 
     centres = np.zeros_like(partition.centres)
     np.add.at(centres, labels, partition.centres)

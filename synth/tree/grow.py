@@ -1,28 +1,30 @@
 """Splits a cell by planes until each part is simple enough to be a leaf.
 
 Pieces are clipped as they go down, so the labels on each side of a candidate plane are counted
-exactly. The plane with the least Lᵖ + Rᵖ over those counts wins: a small p favours few nodes, a
-large one a low depth.
+exactly. The plane with the least Lᵖ + Rᵖ over those counts wins. If size or latency is asked for,
+small subtrees are then grown again from the runners-up, and the best one is kept.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import count
+from dataclasses import dataclass, replace
 
 from empc.synth import tolerances
 from empc.synth.arrays import Floats, Ints
 from empc.synth.errors import InputError
 from empc.synth.kernels.clipping import Cell, cut, heights
 from empc.synth.kernels.jit import parallel_map
-from empc.synth.kernels.splitting import best_split, contact_moments
+from empc.synth.kernels.splitting import best_splits, contact_moments
+from empc.synth.options import Goal
 from empc.synth.progress import Progress
-from empc.synth.tree.tree import Branches, Subtree
+from empc.synth.tree.tree import Split, Subtree, depth, size
 
-_POWER = 5.0
-# The subtrees below this level grow in parallel.
-_FORK_DEPTH = 4
-
-Moments = dict[int, Floats]
+# A small p favours few nodes, a large one a low depth; below 4 the tree degenerates into chains.
+_POWER = {"balanced": 5.0, "size": 5.0, "latency": 8.0}
+_RUNNERS_UP = 4
+# Only subtrees up to this size are grown again.
+_REGROWN_NODES = {"size": 60, "latency": 400}
+# The subtrees below this level are handled in parallel.
+_FORK_LEVEL = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,62 +34,111 @@ class Rules:
     labels: Ints  # of each region
     weights: Floats  # how much each label adds to a subtree
     sensitivity: Floats  # 1 / how far a plane may move where it touches each region
-    leaf: Callable[[Cell, int], Subtree | None]  # for a cell at a depth; None to split it
+    leaf: Callable[[Cell, int], Subtree | None]  # for a cell at a level; None to split it
     last_resort: Callable[[Cell], Subtree]  # for a cell too thin to split
 
 
-def grow(root: Cell, rules: Rules, max_nodes: int, progress: Progress) -> Branches:
-    splits = count(1)
+def grow(root: Cell, rules: Rules, goal: Goal, max_nodes: int, progress: Progress) -> Subtree:
+    grower = _Grower(rules, goal, max_nodes, progress)
+    forks: list[Cell] = []
 
-    def branch(
-        cell: Cell, depth: int, moments: Moments, descend: Callable[[Cell, int, Moments], Subtree]
-    ) -> Subtree:
-        leaf = rules.leaf(cell, depth)
-        if leaf is not None:
-            return leaf
-        plane = best_split(cell, rules.labels, rules.weights, rules.planes, _POWER)
-        if plane < 0:
-            return rules.last_resort(cell)
-        _count_split(next(splits), max_nodes, rules.stage, progress)
-        height = heights(cell[0], rules.planes[plane])
-        moments[plane] = moments.get(plane, 0) + contact_moments(cell, height, rules.sensitivity)
-        below, above = (
-            descend(cut(cell, height, sign, plane, tolerances.SLIVER), depth + 1, moments)
-            for sign in (-1.0, 1.0)
-        )
-        return plane, below, above
-
-    def whole(cell: Cell, depth: int, moments: Moments) -> Subtree:
-        return branch(cell, depth, moments, whole)
-
-    forks: list[tuple[Cell, int, Moments]] = []
-
-    def top(cell: Cell, depth: int, moments: Moments) -> Subtree:
-        if depth < _FORK_DEPTH:
-            return branch(cell, depth, moments, top)
-        forks.append((cell, depth, {}))
+    def fork(cell: Cell, level: int) -> Subtree:
+        if level < _FORK_LEVEL:
+            return grower.step(cell, level, fork)
+        forks.append(cell)
         return ~(len(forks) - 1)  # stands in for the fork's subtree
 
     def graft(subtree: Subtree) -> Subtree:
         if isinstance(subtree, int):
             return subtree if subtree >= 0 else grown[~subtree]
-        return subtree[0], graft(subtree[1]), graft(subtree[2])
+        return replace(subtree, below=graft(subtree.below), above=graft(subtree.above))
 
-    moments: Moments = {}
-    crown = top(root, 0, moments)
-    grown = parallel_map(lambda fork: whole(*fork), forks)
-    for _, _, more in forks:
-        for plane, moment in more.items():
-            moments[plane] = moments.get(plane, 0) + moment
-    return Branches(graft(crown), rules.planes, moments)
+    def improved(ceiling: int) -> list[Subtree]:
+        jobs = zip(forks, grown, strict=True)
+        return parallel_map(lambda job: grower.improve(*job, _FORK_LEVEL, ceiling), jobs)
+
+    crown = fork(root, 0)
+    grown = parallel_map(lambda cell: grower.counted(cell, _FORK_LEVEL), forks)
+    if goal == "size":
+        grown = improved(depth(graft(crown)))
+    while goal == "latency":
+        before = depth(graft(crown))
+        grown = improved(before - 1)
+        if depth(graft(crown)) == before:
+            break
+    return graft(crown)
 
 
-def _count_split(nodes: int, max_nodes: int, stage: str, progress: Progress) -> None:
-    if nodes % 64 == 1:
-        progress(stage, nodes, None)
-    if nodes > max_nodes:
-        raise InputError(
-            f"the search tree has more than {max_nodes:,} nodes",
-            "Raise precision.tolerance, shorten the control horizon, or raise this limit.",
-            key="limits.nodes",
+@dataclass(eq=False)
+class _Grower:
+    rules: Rules
+    goal: Goal
+    max_nodes: int
+    progress: Progress
+    leaves: int = 0
+
+    def counted(self, cell: Cell, level: int) -> Subtree:
+        """`greedy`, with progress and the limit on nodes."""
+        subtree = self.step(cell, level, self.counted)
+        self.leaves += isinstance(subtree, int)
+        if self.leaves % 64 == 0:
+            self.progress(self.rules.stage, self.leaves, None)
+        if self.leaves > self.max_nodes:
+            raise InputError(
+                f"the search tree has more than {self.max_nodes:,} nodes",
+                "Raise precision.tolerance, shorten the control horizon, or raise this limit.",
+                key="limits.nodes",
+            )
+        return subtree
+
+    def greedy(self, cell: Cell, level: int) -> Subtree:
+        return self.step(cell, level, self.greedy)
+
+    def step(self, cell: Cell, level: int, descend: Callable[[Cell, int], Subtree]) -> Subtree:
+        leaf = self.rules.leaf(cell, level)
+        if leaf is not None:
+            return leaf
+        planes = self._best_planes(cell, 1)
+        return (
+            self._split(cell, level, planes[0], descend) if planes else self.rules.last_resort(cell)
         )
+
+    def improve(self, cell: Cell, subtree: Subtree, level: int, ceiling: int) -> Subtree:
+        """A subtree that stays under the depth `ceiling` if it can, and then has few nodes."""
+        room = ceiling - level
+        if isinstance(subtree, int) or (self.goal == "latency" and depth(subtree) <= room):
+            return subtree
+        if size(subtree) <= _REGROWN_NODES[self.goal]:
+            planes = [p for p in self._best_planes(cell, 1 + _RUNNERS_UP) if p != subtree.plane]
+            rivals = [subtree, *(self._split(cell, level, p, self.greedy) for p in planes)]
+            subtree = min(rivals, key=lambda rival: (_overshoot(rival, room), size(rival)))
+        height = heights(cell[0], self.rules.planes[subtree.plane])
+        below, above = (
+            self.improve(_half(cell, height, sign, subtree.plane), child, level + 1, ceiling)
+            for sign, child in ((-1.0, subtree.below), (1.0, subtree.above))
+        )
+        return replace(subtree, below=below, above=above)
+
+    def _best_planes(self, cell: Cell, count: int) -> list[int]:
+        rules, power = self.rules, _POWER[self.goal]
+        return list(best_splits(cell, rules.labels, rules.weights, rules.planes, power, count))
+
+    def _split(
+        self, cell: Cell, level: int, plane: int, descend: Callable[[Cell, int], Subtree]
+    ) -> Split:
+        height = heights(cell[0], self.rules.planes[plane])
+        below, above = (descend(_half(cell, height, s, plane), level + 1) for s in (-1.0, 1.0))
+        return Split(
+            int(plane), below, above, contact_moments(cell, height, self.rules.sensitivity)
+        )
+
+
+def _half(cell: Cell, height: Floats, sign: float, plane: int) -> Cell:
+    return cut(cell, height, sign, plane, tolerances.SLIVER)
+
+
+def _overshoot(subtree: Subtree, room: int) -> int:
+    """The number of nodes beyond `room` levels."""
+    if isinstance(subtree, int) or depth(subtree) <= room:
+        return 0
+    return (room <= 0) + _overshoot(subtree.below, room - 1) + _overshoot(subtree.above, room - 1)

@@ -11,9 +11,9 @@ from empc.synth.arrays import Floats, Ints
 from empc.synth.kernels.clipping import Cell
 from empc.synth.kernels.splitting import fitting_law
 from empc.synth.mpqp.partition import Partition
-from empc.synth.options import Limits
+from empc.synth.options import Goal, Limits
 from empc.synth.progress import Progress
-from empc.synth.rows import classes
+from empc.synth.rows import classes, fingerprints
 from empc.synth.tree.cells import root_cell
 from empc.synth.tree.grow import Rules, grow
 from empc.synth.tree.tree import Branches, Subtree
@@ -33,14 +33,14 @@ def law_tree(
     laws: Floats,
     budget: float,
     mirror_axis: int | None,
+    goal: Goal,
     limits: Limits,
     progress: Progress,
 ) -> Branches:
     """`laws` and `budget` are in outputs scaled to [-1, 1]. A leaf's value is a region's number."""
     labels = label_regions(laws, budget)
     n = laws.shape[-1] - 1
-    # Neighbours give their common facet with opposite signs; any irregular direction picks one.
-    signs = np.sign(partition.rows[:, :-1] @ np.sqrt(np.arange(n) + np.pi))
+    signs = np.sign(fingerprints(partition.rows))  # neighbours give a facet opposite signs
     first, names = classes(partition.rows * signs[:, None], tolerances.SLIVER / 4)
 
     def describe(region: int) -> tuple[Floats, Ints]:
@@ -64,4 +64,4 @@ def law_tree(
     )
     order = np.argsort(labels, kind="stable")
     cell = root_cell(describe, order, n, mirror_axis, limits.vertices)
-    return grow(cell, rules, limits.nodes, progress)
+    return Branches(grow(cell, rules, goal, limits.nodes, progress), rules.planes)

@@ -10,14 +10,15 @@ import numpy as np
 from empc.synth.arrays import Floats, Ints
 from empc.synth.fixed.words import Status
 from empc.synth.gauge import Gauge, slopes
-from empc.synth.kernels.clipping import Cell
+from empc.synth.kernels.clipping import Cell, heights
 from empc.synth.kernels.polytope import thin_out
+from empc.synth.kernels.splitting import contact_moments
 from empc.synth.options import Limits
 from empc.synth.progress import Progress
 from empc.synth.rows import box_rows, unit_rows
 from empc.synth.tree.cells import root_cell
 from empc.synth.tree.grow import Rules, grow
-from empc.synth.tree.tree import Branches, Subtree
+from empc.synth.tree.tree import Branches, Split, Subtree
 
 # Shares of the band: each facet is moved out, so that rounding cannot cut off a feasible word, and
 # a dropped facet may be overstepped. The rest is left for rounding.
@@ -61,13 +62,16 @@ def status_tree(
     faces[faces >= 0] = count + renamed
     planes = np.vstack([walls, through_centre(sides[pairs // count] - sides[pairs % count], 0.0)])
 
+    sensitivity = np.linalg.norm(sides[:count], axis=1) / (_MOVED * growth)
+
     def chain(cell: Cell) -> Subtree:
         subtree: Subtree = int(Status.OK)
         for facet in cell[4].tolist():
-            subtree = facet, subtree, int(Status.INFEASIBLE)
+            height = heights(cell[0], through_centre(sides[[facet]], 1.0)[0])
+            moments = contact_moments(cell, height, sensitivity)
+            subtree = Split(facet, subtree, int(Status.INFEASIBLE), moments)
         return subtree
 
-    sensitivity = np.linalg.norm(sides[:count], axis=1) / (_MOVED * growth)
     rules = Rules(
         stage="growing the status tree",
         planes=planes,
@@ -80,10 +84,4 @@ def status_tree(
         ),
         last_resort=chain,
     )
-    branches = grow(cell, rules, limits.nodes, progress)
-    for piece, facet in enumerate(cell[4].tolist()):
-        part = slice(cell[3][piece], cell[3][piece + 1])
-        corners = cell[0][part][(faces[part] == -1).any(axis=1)]
-        weighted = sensitivity[facet] * np.column_stack([corners, np.ones(len(corners))])
-        branches.moments[facet] = np.einsum("vi,vk->ik", weighted, weighted)
-    return branches
+    return Branches(grow(cell, rules, "balanced", limits.nodes, progress), planes)

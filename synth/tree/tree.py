@@ -1,26 +1,44 @@
 """The search trees before rounding."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from empc.synth.arrays import Floats, Ints
 
-# A leaf's value, or (plane, below, above).
-Subtree = int | tuple[int, "Subtree", "Subtree"]
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Points with a·x > b lie above the plane (a, b).
+
+    `moments` sums w²·(x, 1)(x, 1)' over the points x where the plane must be accurate; 1/w is how
+    far it may move there.
+    """
+
+    plane: int
+    below: "Subtree"
+    above: "Subtree"
+    moments: Floats
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max(depth(self.below), depth(self.above))
+
+    @cached_property
+    def size(self) -> int:
+        return 1 + size(self.below) + size(self.above)
+
+
+Subtree = int | Split  # an int is a leaf's value
 
 
 @dataclass(frozen=True, eq=False)
 class Branches:
-    """One tree and the planes that it may use. Points with a·x > b lie above the plane (a, b).
-
-    `moments[p]` sums w²·(x, 1)(x, 1)' over the points x where plane p must be accurate; 1/w is how
-    far it may move there. `moments` has no entry for a plane that is not used.
-    """
+    """One tree and the planes that it may use."""
 
     root: Subtree
     planes: Floats
-    moments: dict[int, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +56,11 @@ class Tree:
 
 
 def depth(subtree: Subtree) -> int:
-    return 0 if isinstance(subtree, int) else 1 + max(depth(subtree[1]), depth(subtree[2]))
+    return 0 if isinstance(subtree, int) else subtree.depth
+
+
+def size(subtree: Subtree) -> int:
+    return 0 if isinstance(subtree, int) else subtree.size
 
 
 def tabulate(
@@ -47,15 +69,17 @@ def tabulate(
     """Number the nodes, planes and laws that are used, storing equal subtrees once."""
     nodes: dict[tuple[int, int, int], int] = {}
     planes: dict[tuple[Branches, int], int] = {}
+    moments: dict[int, Floats] = {}
     used_laws: dict[int, int] = {}
 
     def link(owner: Branches, subtree: Subtree) -> int:
         if isinstance(subtree, int):
             return ~(used_laws.setdefault(subtree, len(used_laws)) if owner is law else subtree)
-        below, above = link(owner, subtree[1]), link(owner, subtree[2])
+        below, above = link(owner, subtree.below), link(owner, subtree.above)
         if below == above:
             return below
-        plane = planes.setdefault((owner, subtree[0]), len(planes))
+        plane = planes.setdefault((owner, subtree.plane), len(planes))
+        moments[plane] = moments.get(plane, 0) + subtree.moments
         return nodes.setdefault((plane, below, above), len(nodes))
 
     roots = np.array([link(status, status.root), link(law, law.root)])
@@ -70,7 +94,7 @@ def tabulate(
         status_root=int(roots[0]),
         nodes=table,
         planes=np.array([owner.planes[p] for owner, p in planes]).reshape(-1, width),
-        plane_moments=np.array([owner.moments[p] for owner, p in planes]).reshape(-1, width, width),
+        plane_moments=np.array(list(moments.values())).reshape(-1, width, width),
         laws=laws[list(used_laws)],
         law_centres=law_centres[list(used_laws)],
     )

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from empc.sim.verify import feasible_words
-from empc.synth.errors import InputError
+from empc.synth.errors import CheckError, InputError
 from empc.synth.fixed.words import Status, to_values
 from empc.synth.mpqp.online import solve_online
+from empc.synth.problem import Problem
 from tests.support.cases import case, design_of, lane_keeping, lane_keeping_design
 from tests.support.paths import ROOT
 from tests.support.plants import random_problem
@@ -107,3 +108,59 @@ def test_tables_do_not_depend_on_the_thread_count():
         environment = os.environ | dict.fromkeys(names, threads)
         printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment)
         assert int(printed) == lane_keeping_design(4).controller.digest
+
+
+def integrators(order, dt, x_min, x_max, steps, **tables):
+    return Problem(
+        name="integrators",
+        plant={"A": np.eye(order, k=1), "B": np.eye(order)[-1], "dt": dt, "discretize": "zoh"},
+        cost={"Q": [1] * order, "R": 0.1},
+        constraints={"x_min": x_min, "x_max": x_max, "u_min": [-1], "u_max": [1]},
+        horizon={"prediction": steps},
+        **tables,
+    )
+
+
+@pytest.mark.parametrize(("dt", "far_wall"), [(1e-6, 10), (1e-5, 200), (1e-4, 20000)])
+def test_a_step_hidden_in_a_sliver_along_a_state_bound_is_refused(dt, far_wall):
+    with pytest.raises((InputError, CheckError), match=r"sweeps its whole range|ill-conditioned"):
+        design_of(integrators(2, dt, [2, -2], [far_wall, 2], 1))
+
+
+def test_steep_slivers_that_the_words_can_still_follow():
+    design = design_of(integrators(2, 0.005, [-10, -2], [10, 2], 3))
+    words = feasible_words(design, 2000)
+    words[::2, 0] = design.controller.input_limit - np.arange(1000) % 8
+    assert_claims_hold(design, words)
+
+
+@pytest.mark.parametrize("rows", [([[1, 0], [-1, 0]], [1, -1]), ([[1, 0]], [-50])])
+def test_constant_output(rows):
+    A, b = rows
+    design = design_of(case("bemporad_2002", mpqp={"A": A, "b": b, "B": np.zeros((len(b), 2))}))
+    assert_claims_hold(design, feasible_words(design, 100))
+
+
+def test_huge_bounds_do_not_make_a_lopsided_problem_look_symmetric():
+    A = np.vstack([np.eye(2), -np.eye(2), *(k * np.array([[1, k], [-1, -k]]) for k in range(1, 6))])
+    tables = {"A": A, "b": [2, 2, 2, 1.999] + [1e12] * 10, "B": np.zeros((14, 2))}
+    design = design_of(case("bemporad_2002", mpqp=tables))
+    assert not design.partition.symmetric
+    assert_claims_hold(design, feasible_words(design, 500))
+
+
+def test_size_and_latency_goals():
+    balanced = lane_keeping_design(5).controller
+    small, quick = (
+        design_of(lane_keeping(5, precision={"optimize": goal})) for goal in ("size", "latency")
+    )
+    assert len(small.controller.nodes) < len(balanced.nodes)
+    assert quick.controller.max_depth < balanced.max_depth
+    for design in (small, quick):
+        assert_claims_hold(design, feasible_words(design, 2000))
+
+
+def test_lane_keeping_tables_are_small():
+    controller = lane_keeping_design(7).controller
+    assert controller.memory_bits <= 40 * 1024 * 8
+    assert controller.max_depth <= 18

@@ -11,6 +11,7 @@ from empc.synth.certificate.exact import audit
 from empc.synth.errors import CheckError
 from empc.synth.fixed.words import Status, to_values
 from empc.synth.mpqp.online import solve_online
+from empc.synth.tolerances import PARTITION_ERROR
 from tests.support.cases import case, design_of, lane_keeping_design
 
 
@@ -93,7 +94,8 @@ def test_exact_arithmetic_confirms_the_bound_and_shows_it_tight(make):
     result = audit(design, "all")
     assert result.failures == []
     assert result.programs > result.leaves > 0
-    smaller = replace(design.certificate, error_bound=0.95 * design.certificate.error_bound)
+    spare = PARTITION_ERROR * design.certificate.tolerance
+    smaller = replace(design.certificate, error_bound=0.95 * design.certificate.error_bound - spare)
     assert "may err by" in audit(replace(design, certificate=smaller), "all").failures[0]
 
 

@@ -153,9 +153,9 @@ def test_region_limit():
 
 
 def test_regions_that_the_walk_misses_are_found_or_reported(monkeypatch):
-    def first_wave_only(self, sets):
-        regions, neighbours, keys = examine(self, sets)
-        return regions, neighbours[:0], keys[:0]
+    def first_wave_only(*arguments):
+        regions, moves, keys = examine(*arguments)
+        return regions, moves[:0], keys[:0]
 
     examine = walk.Walk._examine
     monkeypatch.setattr(walk.Walk, "_examine", first_wave_only)
