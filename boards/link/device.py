@@ -23,7 +23,7 @@ _SEQUENCES = 1 << 16
 _FLASH = "Build this controller's image and load it with `empc flash`."
 # A request is sent again after a few times its command's fastest round trip so far.
 _PATIENCE = 3
-_SHORTEST_WAIT = 0.02
+_SHORTEST_WAIT = 0.03  # FTDI adapters hold bytes back for up to 16 ms
 _LONGEST_WAIT = 0.25
 
 

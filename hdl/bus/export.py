@@ -42,7 +42,7 @@ def write_buses(
         loader=PackageLoader("empc.hdl.bus"), undefined=StrictUndefined, trim_blocks=True
     )
     templates.filters["comment"] = comment_text
-    templates.globals.update(controller=controller, name=name, core=core)
+    templates.globals.update(controller=controller, name=name, core=core, kind=architecture.kind)
 
     def render(template: str, **context: object) -> str:
         return templates.get_template(f"{template}.j2").render(context) + "\n"

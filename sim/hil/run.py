@@ -56,13 +56,14 @@ def run_hil(
     progress("greeting the device", 0, None)
     with connect(port, design.controller, timeout=timeout):
         pass  # a wrong port should not have to wait for the vectors
+    starts = feasible_words(design, _RUNS, seed)
     job = Job(
         design,
-        _plant(problem, design),
+        _plant(problem, design) if len(starts) else "no feasible word was found to start from",
         str(Path(port).absolute()) if Path(port).exists() else port,
         timeout,
         _vectors(design, vectors, seed, progress),
-        to_values(design.controller.parameters, feasible_words(design, _RUNS, seed)),
+        to_values(design.controller.parameters, starts),
         steps,
         noisy_vectors,
         seed,

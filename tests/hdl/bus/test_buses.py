@@ -63,7 +63,7 @@ def test_fusesoc_gathers_files_that_pass_verilators_lint(bus, hostile, tmp_path)
     _, folder, name = hostile
     top = f"{name}_{bus.replace('-', '_')}"
     command = [find_tool("fusesoc", remedy=""), "--cores-root", folder, "run", "--setup"]
-    command += ["--work-root", "work", "--target", "lint", f"empc:controllers:{top}"]
+    command += ["--work-root", "work", "--target", "lint", f"empc:compact:{top}"]
     private = {f"XDG_{kind}_HOME": str(tmp_path) for kind in ("CACHE", "CONFIG", "DATA")}
     run_tool(command, cwd=tmp_path, env=private)
     [options] = (tmp_path / "work").glob("*.vc")
