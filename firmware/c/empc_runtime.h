@@ -16,11 +16,19 @@
 
 #include <stddef.h>
 
-/* Thumb-2 adds a 64-bit product in one instruction. Elsewhere a narrower product is cheaper. */
-#ifdef __thumb2__
+/* A narrower product pays only where one of 64 bits takes several instructions. */
+#if defined(__thumb2__) || SIZE_MAX > UINT32_MAX
 #define EMPC_PRODUCT(type, gain, word) ((empc_sum)(gain) * (word))
 #else
 #define EMPC_PRODUCT(type, gain, word) ((type)(gain) * (word))
+#endif
+
+/* A large processor runs ahead on a guessed branch, which beats waiting for each sum. A small one
+ * is left to choose without a branch, so that every level takes the same time. */
+#if defined(__GNUC__) && SIZE_MAX > UINT32_MAX
+#define EMPC_KEEP_BRANCH() __asm__ volatile("")
+#else
+#define EMPC_KEEP_BRANCH() (void)0
 #endif
 
 /* Rounds down. C leaves the right shift of a negative number to the compiler. */
@@ -39,7 +47,12 @@ static int32_t empc_descend(int32_t link, const empc_word *words)
 #define EMPC_ADD_TERM(i) sum += EMPC_PRODUCT(empc_plane_product, gains[i], words[i]);
         EMPC_EACH_PARAMETER(EMPC_ADD_TERM)
 #undef EMPC_ADD_TERM
-        link = empc_node_links[link][sum >= 0 ? 1 : 0];
+        size_t side = 0;
+        if (sum >= 0) {
+            EMPC_KEEP_BRANCH();
+            side = 1;
+        }
+        link = empc_node_links[link][side];
     }
     return -1 - link;
 }
