@@ -83,4 +83,5 @@ def _kept_by_clamp(loop: Loop, controller: FixedController) -> Bools:
     on_input = loop.G[:, len(loop.A) :]
     coefficient = np.where(loop.limits_input, on_input.sum(axis=1), 1)
     which, limit = abs(on_input).argmax(axis=1), loop.g / coefficient
-    return loop.limits_input & np.where(coefficient > 0, high[which] <= limit, low[which] >= limit)
+    kept = np.where(coefficient > 0, high[which] <= limit, low[which] >= limit)
+    return np.asarray(loop.limits_input & kept)

@@ -10,11 +10,12 @@ from empc.synth.problem.tables.problem import Problem
 
 
 def uncovered_feature(problem: Problem) -> str | None:
-    """What keeps θ from being the whole state of a loop with hard constraints, if anything."""
+    """What, if anything, keeps θ from being the whole state of one loop with hard constraints."""
     features = {
         "references": problem.tracking,
         "measured disturbances": problem.preview,
         "soft constraints": problem.soft,
+        "families of plants": problem.family,
         "substeps": problem.horizon and problem.horizon.substeps > 1,
     }
     return next((name for name, used in features.items() if used), None)

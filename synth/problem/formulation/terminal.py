@@ -21,6 +21,7 @@ from empc.synth.sets import (
     Polytope,
     Zonotope,
     control_invariant_set,
+    lmi_low_complexity_set,
     low_complexity_set,
     maximal_invariant_set,
 )
@@ -142,8 +143,9 @@ def _low_complexity_set(
     plant: DiscretePlant, rows: Polytope, given: Constraints, disturbance: Zonotope | None
 ) -> LowComplexitySet:
     rate = given.terminal_contraction or _BOX_CONTRACTION
+    find = lmi_low_complexity_set if given.terminal_method == "lmi" else low_complexity_set
     with _explained("low-complexity"):
-        return low_complexity_set(plant.A, plant.B, rows, disturbance, contraction=rate)
+        return find(plant.A, plant.B, rows, disturbance, contraction=rate)
 
 
 def _control_invariant_set(
