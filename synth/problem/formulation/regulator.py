@@ -41,7 +41,7 @@ class Regulator:
 def regulator_of(mpc: Mpc, model: Model, stage: list[StageRows]) -> Regulator:
     n, m = model.plant.B.shape
     R = model.weight[n:, n:]
-    L = -np.linalg.solve(R, model.weight[n:, :n])
+    L = -np.linalg.solve(R, model.weight[n:, :n]).astype(np.float64)
     from_v = np.block([[np.eye(n), np.zeros((n, m))], [L, np.eye(m)]])
     plant = replace(model.plant, A=model.plant.A + model.plant.B @ L)
     check_stabilisable(plant, R, model.names)
