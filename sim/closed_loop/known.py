@@ -2,26 +2,16 @@
 
 import numpy as np
 
+from empc.sim.closed_loop.profiles import sample
 from empc.sim.closed_loop.setting import Setting
 from empc.sim.plants.bend import bend_of
 from empc.synth.arrays import Floats
 from empc.synth.problem import Role
 from empc.synth.problem.tables.scenario import Profile
 
-# A sample's time is a rounded product, and must not just miss a step that is meant for it.
-_ON_TIME = 1 + 1e-12
-
-
-def sample(profile: Profile, times: Floats) -> Floats:
-    """One row per time."""
-    values = np.array(profile.value)
-    if profile.between == "ramp":
-        return np.column_stack([np.interp(times, profile.time, column) for column in values.T])
-    return values[np.maximum(np.searchsorted(profile.time, times * _ON_TIME, "right") - 1, 0)]
-
 
 def references(setting: Setting, time: float) -> Floats:
-    return _given(setting, setting.scenario.reference, Role.REFERENCE, np.array([time]))[0]
+    return _given(setting, setting.scenario.reference, Role.REFERENCE, np.array([time])).ravel()
 
 
 def preview(setting: Setting, time: float, station: Floats) -> Floats:

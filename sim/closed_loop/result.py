@@ -105,10 +105,10 @@ class Simulation:
     def _violation(self, signal: Signal) -> Violation:
         run, sample = np.unravel_index(signal.excess.argmax(), signal.excess.shape)
         excess = float(signal.excess[run, sample])
-        severity: Severity = "rounding" if excess <= signal.allowance else "broken"
+        severity: Severity = "soft" if signal.soft else "broken"
         return Violation(
             signal.name,
-            "soft" if signal.soft else severity,
+            "rounding" if excess <= signal.allowance else severity,
             int(np.count_nonzero(signal.excess)),
             excess,
             int(run),

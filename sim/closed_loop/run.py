@@ -16,6 +16,7 @@ from empc.sim.closed_loop.starts import initial_states, previous_input
 from empc.sim.closed_loop.unknown import Unknowns
 from empc.sim.plants import choose_plant
 from empc.sim.targets import TARGETS, Target, evaluate_on
+from empc.synth.arrays import Floats
 from empc.synth.certificate.closed_loop.result import CertifiedSet
 from empc.synth.design import Design
 from empc.synth.errors import InputError
@@ -71,7 +72,7 @@ def simulate(
     return Simulation(
         controller=on,
         scenario=setting.scenario,
-        time=setting.layout.period * np.arange(samples),
+        time=_times(setting.layout.period, samples),
         signals=signals,
         status=trace.status.T,
         mismatches=mismatches,
@@ -86,6 +87,11 @@ def _start(setting: Setting, design: Design, certified: CertifiedSet | None) -> 
     plant = choose_plant(setting.plant, setting.vehicle, scenario, setting.road, period)
     x0 = initial_states(setting, partition, certified, rng)
     return Runs(setting, plant, Unknowns(setting, partition), x0, previous_input(setting), rng)
+
+
+def _times(period: float, samples: int) -> Floats:
+    """Rounded, so that three steps of 0.025 s read 0.075."""
+    return np.array([float(f"{period * step:.13g}") for step in range(samples)])
 
 
 def _seconds_per_step(law: Law, trace: Trace) -> float:

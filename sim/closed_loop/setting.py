@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from empc.sim.closed_loop.profiles import sample
+from empc.sim.plants.bend import curvature_of
 from empc.sim.roads import Road, lay_out
 from empc.synth.errors import InputError
 from empc.synth.mpqp.partition import Partition
@@ -21,7 +23,7 @@ from empc.synth.problem.tables.scenario import Profile
 _STEPS = 400
 _DEFAULT_RUNS = 8
 # All samples of all runs are kept, at some 300 bytes each.
-_MOST_SAMPLES = 10_000_000
+_MOST_SAMPLES = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +48,8 @@ class Setting:
         _check(scenario, mpc)
         true = Mpc.of(problem.at(speed=scenario.speed)) if scenario.speed else mpc
         vehicle = true.problem.vehicle
-        road = Road(np.ones(1), np.full((1, 2), vehicle.curvature if vehicle else 0.0))
-        steps = _STEPS
+        road, steps = _road(scenario, vehicle), _STEPS
         if scenario.road and vehicle:
-            road = lay_out(scenario.road)
             steps = math.ceil(road.length / (vehicle.speed * layout.period) - 1e-9)
         steps = scenario.steps or steps
         if steps * scenario.runs > _MOST_SAMPLES:
@@ -63,7 +63,7 @@ class Setting:
     @property
     def follows_road(self) -> bool:
         """Whether the road sets the bend, which is otherwise a disturbance like any other."""
-        return _follows_road(self.scenario)
+        return self.scenario.road is not None or self.scenario.plant != "linear"
 
 
 def _describe(problem: Problem) -> tuple[Mpc, Model, list[StageRows], Target | None, Layout]:
@@ -81,8 +81,22 @@ def _describe(problem: Problem) -> tuple[Mpc, Model, list[StageRows], Target | N
     return mpc, model, stage, target, layouts.lay_out(mpc, model, target)
 
 
-def _follows_road(scenario: Scenario) -> bool:
-    return scenario.road is not None or scenario.plant != "linear"
+def _road(scenario: Scenario, vehicle: Vehicle | None) -> Road:
+    """The scenario's road, or the one whose bend it gives over time, or the design's own."""
+    if scenario.road:
+        return lay_out(scenario.road)
+    if vehicle and (bends := _bend_profile(scenario, vehicle)):
+        times = np.union1d(np.maximum(bends.time, 0), [0, max(bends.time[-1], 0) + 1])
+        curvature = curvature_of(vehicle, sample(bends, times)[:, -1])
+        ends = curvature[1:] if bends.between == "ramp" else curvature[:-1]
+        return Road(vehicle.speed * np.diff(times), np.column_stack([curvature[:-1], ends]))
+    return Road(np.ones(1), np.full((1, 2), vehicle.curvature if vehicle else 0.0))
+
+
+def _bend_profile(scenario: Scenario, vehicle: Vehicle) -> Profile | None:
+    """The profile whose last column is the road's bend, if there is one."""
+    profile = scenario.measured if vehicle.road == "measured" else scenario.disturbance
+    return profile if isinstance(profile, Profile) and vehicle.road != "straight" else None
 
 
 def default_scenario(problem: Problem, partition: Partition) -> Scenario:
@@ -91,7 +105,7 @@ def default_scenario(problem: Problem, partition: Partition) -> Scenario:
         return problem.scenario
     layout = _describe(problem)[-1]
     duration = _STEPS * layout.period
-    profiles = {}
+    profiles: dict[str, object] = {}
     for key, role, share, times in (
         ("reference", Role.REFERENCE, 0.5, (0, 0.05, 0.5)),
         ("measured", Role.MEASURED, 0.25, (0, 0.25, 0.75)),
@@ -127,14 +141,12 @@ def _check(scenario: Scenario, mpc: Mpc) -> None:
             "Set vehicle.road, or choose a nonlinear plant.",
             key="scenario.road",
         )
-    key = "measured" if vehicle.road == "measured" else "disturbance"
-    profile = getattr(scenario, key)
-    bends = isinstance(profile, Profile) and any(row[-1] for row in profile.value)
-    if bends and vehicle.road != "straight" and _follows_road(scenario):
+    bends = _bend_profile(scenario, vehicle)
+    if scenario.road and bends and any(row[-1] for row in bends.value):
         raise InputError(
-            "gives a bend, but here that comes from the road",
-            "Give the bend as scenario.road alone.",
-            key=f"scenario.{key}",
+            "gives a bend, and so does scenario.road",
+            "Remove one of the two, or set the profile's last column to zero.",
+            key="scenario.measured" if vehicle.road == "measured" else "scenario.disturbance",
         )
     if scenario.plant == "kinematic" and vehicle.side_wind and scenario.disturbance != "none":
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 from empc.sim.closed_loop.loop import Trace
 from empc.sim.closed_loop.result import Kind, Signal
 from empc.sim.closed_loop.setting import Setting
+from empc.sim.closed_loop.starts import previous_input
 from empc.synth.arrays import Floats
 from empc.synth.design import Design
 from empc.synth.problem import Disturbance, Role
@@ -108,7 +109,9 @@ def _outside(trace: Trace, setting: Setting) -> Iterator[Signal]:
 def _motion(trace: Trace, setting: Setting) -> Iterator[Signal]:
     if setting.vehicle:
         steering, acceleration = trace.motion.T
-        rate = np.diff(steering, axis=1, prepend=steering[:, :1]) / setting.layout.period
+        by_rate = setting.vehicle.steering == "rate"
+        before = steering[:, :1] if by_rate else previous_input(setting)[0]
+        rate = np.diff(steering, axis=1, prepend=before) / setting.layout.period
         yield Signal("station", "motion", trace.station.T)
         yield Signal("actual_steering_rate", "motion", rate)
         yield Signal("lateral_acceleration", "motion", acceleration)

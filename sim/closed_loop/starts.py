@@ -12,6 +12,7 @@ from empc.synth.gauge import slopes
 from empc.synth.kernels.lp import maxima
 from empc.synth.mpqp.partition import Partition
 from empc.synth.problem import Memory, Role
+from empc.synth.problem.tables.scenario import Profile
 from empc.synth.rows import ball, box_rows, unit_rows
 
 # Shares of the way from the centre to the edge.
@@ -19,11 +20,12 @@ _NEAR_EDGE, _WELL_INSIDE = 0.999, 0.5
 
 
 def previous_input(setting: Setting) -> Floats:
+    """Without `u0`: the input that keeps the plant at rest if it starts so, and else zero."""
     if setting.scenario.u0:
         return np.array(setting.scenario.u0)
     limits = setting.mpc.constraints
-    rest = np.zeros(len(setting.plant.input_names))
-    return np.clip(rest, limits.u_min or -np.inf, limits.u_max or np.inf)
+    u = _rest(setting)[len(setting.model.names) :] * _starts_at_rest(setting)
+    return np.clip(u, limits.u_min or -np.inf, limits.u_max or np.inf)
 
 
 def initial_states(
@@ -31,14 +33,13 @@ def initial_states(
 ) -> Floats:
     """(runs, states). Without `x0`: at rest if the scenario moves the plant, else spread out."""
     scenario, states = setting.scenario, setting.layout.count(Role.STATE)
-    if scenario.x0 and scenario.x0 != "edge":
+    if isinstance(scenario.x0, tuple):
         return np.tile(scenario.x0, (scenario.runs, 1))
-    r, ahead = known.references(setting, 0.0), known.preview(setting, 0.0, np.zeros(1))[0]
-    moved = scenario.reference or scenario.measured or scenario.road
-    if not scenario.x0 and (moved or not isinstance(scenario.disturbance, str | None)):
-        return np.tile(_rest(setting, r, ahead)[:states], (scenario.runs, 1))
+    if _starts_at_rest(setting):
+        return np.tile(_rest(setting)[:states], (scenario.runs, 1))
 
-    theta = Memory(setting.layout, previous_input(setting)).theta([0] * states, r, ahead)
+    memory = Memory(setting.layout, previous_input(setting))
+    theta = memory.theta(np.zeros(states), *_first_signals(setting))
     rows = _scaled(certified, partition) if certified else partition.feasible_rows
     share = _NEAR_EDGE if scenario.x0 or certified else _WELL_INSIDE
     x = np.tile(partition.scaled(theta), (scenario.runs, 1))
@@ -46,10 +47,22 @@ def initial_states(
     return partition.physical(x)[:, :states]
 
 
-def _rest(setting: Setting, r: Floats, ahead: Floats) -> Floats:
+def _starts_at_rest(setting: Setting) -> bool:
+    given = setting.scenario
+    profiles = (given.reference, given.measured, given.disturbance)
+    return not given.x0 and bool(given.road or any(isinstance(p, Profile) for p in profiles))
+
+
+def _first_signals(setting: Setting) -> tuple[Floats, Floats]:
+    return known.references(setting, 0.0), known.preview(setting, 0.0, np.zeros(1))[0]
+
+
+def _rest(setting: Setting) -> Floats:
+    """The model's steady state, then its input."""
     if setting.target is None:
-        return np.zeros(len(setting.model.names))
-    return setting.target.steady @ np.concatenate([r, ahead[0]])
+        return np.zeros(len(setting.model.weight))
+    r, ahead = _first_signals(setting)
+    return np.asarray(setting.target.steady @ np.concatenate([r, ahead[0]]))
 
 
 def _scaled(certified: CertifiedSet, partition: Partition) -> Floats:

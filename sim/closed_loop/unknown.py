@@ -8,7 +8,7 @@ corner, so odd runs switch corners at random, each at its own pace, until they c
 import numpy as np
 from numpy.random import Generator
 
-from empc.sim.closed_loop.known import sample
+from empc.sim.closed_loop.profiles import sample
 from empc.sim.closed_loop.setting import Setting
 from empc.sim.plants.linear import step_matrix
 from empc.synth.arrays import Floats
@@ -35,7 +35,7 @@ class Unknowns:
         if self._rule == "none" or not self._noise.any():
             return np.zeros((runs, len(self._noise)))
         share = rng.uniform(-1, 1, (runs, len(self._noise)))
-        return self._noise * (np.sign(share) if self._rule == "worst-case" else share)
+        return np.asarray(self._noise * (np.sign(share) if self._rule == "worst-case" else share))
 
     def disturbance(
         self, time: float, theta: Floats, u: Floats, d: Floats, last: Floats | None, rng: Generator

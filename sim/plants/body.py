@@ -35,7 +35,7 @@ class KinematicBody:
     speed: float
     wheelbase: float | None = None
     rear_length: float = 0.0
-    longest_step: float = 0.005
+    longest_step: float = 0.01
 
     def start(self, sideways: Floats, yaw_rate: Floats) -> Floats:
         return np.empty((len(sideways), 0))

@@ -8,8 +8,6 @@ from empc.synth.arrays import Floats
 from empc.synth.errors import InputError
 from empc.synth.problem.tables.scenario import RoadLayout
 
-STRAIGHT = Road(np.ones(1), np.zeros((1, 2)))
-
 _PIECES_PER_GAP = 32
 _SAME_POINT = 1e-6  # m
 

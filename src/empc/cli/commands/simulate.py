@@ -1,10 +1,11 @@
 """`empc simulate`."""
 
+import csv
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -16,10 +17,11 @@ from empc.synth.errors import CheckError, InputError
 if TYPE_CHECKING:
     from empc.build import Build
     from empc.sim.closed_loop import Simulation
-    from empc.synth.problem import Scenario
+    from empc.synth.problem import Problem, Scenario
     from empc.synth.problem.tables.scenario import PlantModel
 
 _FOLDER = "simulation"
+_WORST_CASES = 20
 _PATH = click.Path(path_type=Path)
 
 
@@ -39,7 +41,11 @@ _PATH = click.Path(path_type=Path)
     help="Add the floating-point law, online MPC, LQR and, for a vehicle, pure pursuit.",
 )
 @click.option("--scenario", "file", type=_PATH, help="Take the scenario table of this TOML file.")
-@click.option("--worst-case", is_flag=True, help="Start near the edge, with the worst disturbance.")
+@click.option(
+    "--worst-case",
+    is_flag=True,
+    help=f"{_WORST_CASES} runs or more, from near the edge and with the worst disturbance.",
+)
 @click.option(
     "--plant",
     type=click.Choice(["linear", "kinematic", "single-track", "multi-body"], case_sensitive=False),
@@ -62,28 +68,30 @@ def command(
     output: Path | None,
     **changes: Any,
 ) -> None:
-    """Run a built controller in closed loop, and write CSV files and a plot.
+    """Run a built controller in closed loop, and write a CSV file and a plot.
 
     Exits with 1 if a target given by --on breaks a bound, refuses a state, or differs from the
     bit-exact model.
     """
     from empc.cli.progress import show_progress
-    from empc.sim.closed_loop import BASELINES, default_scenario, simulate
+    from empc.sim.closed_loop import BASELINES, Baseline, default_scenario, simulate
     from empc.store.folder import read_folder
 
     build = read_folder(folder)
     problem, design = build.problem, build.design
     certified = build.closed_loop.set if build.closed_loop else None
-    others = [
-        b for b in ("float", *BASELINES) if compare and (problem.vehicle or b != "pure-pursuit")
-    ]
+    names: list[Target | Baseline] = [*targets]
+    if compare:
+        names += ["float", *(b for b in BASELINES if problem.vehicle or b != "pure-pursuit")]
     with blaming(file or folder), show_progress() as progress:
         scenario = _read_scenario(file) if file else default_scenario(problem, design.partition)
-        if worst_case:
-            changes |= {"x0": "edge", "disturbance": "worst-case" if _is_disturbed(build) else None}
+        keys = dict(scenario.on(plant) if plant else scenario)
         if road:
-            changes["road"] = {"waypoints": _read_waypoints(road)}
-        scenario = _changed(scenario.on(plant) if plant else scenario, changes)
+            keys |= _road_keys(road, problem)
+        if worst_case:
+            keys |= {"x0": "edge", "disturbance": None, "runs": max(scenario.runs, _WORST_CASES)}
+        keys |= {key: value for key, value in changes.items() if value is not None}
+        scenario = scenario.model_validate(keys)
         simulations = [
             simulate(
                 problem,
@@ -94,30 +102,19 @@ def command(
                 certified=certified,
                 progress=progress,
             )
-            for name in dict.fromkeys([*targets, *others])
+            for name in dict.fromkeys(names)
         ]
         progress("writing the results", 0, None)
         _save(build, folder, output, simulations)
 
     click.echo("\n".join(_summary(problem.name, simulations)))
-    click.echo(printable(f"CSV files and the plot are in {output or folder / _FOLDER}"))
+    click.echo(printable(f"Wrote runs.csv and plot.png to {output or folder / _FOLDER}"))
     if failed := [s.controller for s in simulations if s.controller in targets and not s.passed]:
         raise CheckError(
             f"the closed loop failed on {', '.join(failed)}",
             "The lines above and the plot show where.",
             file=str(folder),
         )
-
-
-def _is_disturbed(build: "Build") -> bool:
-    return bool(build.problem.disturbance and build.problem.disturbance.w_min)
-
-
-def _changed(scenario: "Scenario", changes: dict[str, Any]) -> "Scenario":
-    given = {key: value for key, value in changes.items() if value is not None}
-    # The scenario's length and bend belong to the road that is being replaced.
-    dropped = {"steps": None, "measured": None} if "road" in given else {}
-    return scenario.model_validate(dict(scenario) | dropped | given)
 
 
 def _read_scenario(file: Path) -> "Scenario":
@@ -130,14 +127,16 @@ def _read_scenario(file: Path) -> "Scenario":
     return Scenario.model_validate(tables["scenario"])
 
 
-def _read_waypoints(file: Path) -> Any:
+def _road_keys(file: Path, problem: "Problem") -> dict[str, Any]:
+    """The road in `file`. It also replaces the scenario's length and its profile of the bend."""
     from empc.points import read_points
     from empc.sim.roads import through_waypoints
 
     points = read_points(file, ("x", "y"))
     with blaming(file):
         through_waypoints(points)
-    return points
+    keys = {"road": {"waypoints": points}, "steps": None, "measured": None}
+    return keys if problem.vehicle and problem.vehicle.side_wind else keys | {"disturbance": None}
 
 
 def _save(
@@ -156,23 +155,34 @@ def _save(
 
 
 def _write(folder: Path, simulations: Sequence["Simulation"]) -> None:
-    import numpy as np
-
-    from empc.points import write_results
     from empc.sim.closed_loop.plots import overview
 
     folder.mkdir(parents=True, exist_ok=True)
-    for simulation in simulations:
-        run, sample = np.indices(simulation.status.shape)
-        columns = [run, simulation.time[sample], *(s.values for s in simulation.signals)]
-        names = ["run", "time", *(signal.name for signal in simulation.signals)]
-        table = np.stack([column.ravel() for column in columns], axis=1)
-        path = folder / f"{simulation.controller}.csv"
-        with path.open("w", encoding="utf-8", newline="") as stream:
-            write_results(stream, names, table, simulation.status.ravel())
+    with (folder / "runs.csv").open("w", encoding="utf-8", newline="") as stream:
+        _write_runs(stream, simulations)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
         overview(simulations).savefig(folder / "plot.png", dpi=110)
+
+
+def _write_runs(stream: TextIO, simulations: Sequence["Simulation"]) -> None:
+    import numpy as np
+
+    from empc.points import write_results
+    from empc.synth.fixed.words import Status
+
+    names = ["controller", "run", "time", *(signal.name for signal in simulations[0].signals)]
+    write_results(stream, names, np.empty(0), np.empty(0, np.int64))  # the header
+    writer, statuses = csv.writer(stream, lineterminator="\n"), np.array(list(map(str, Status)))
+    for simulation in simulations:
+        for run, status in enumerate(simulation.status):
+            columns = [
+                simulation.time,
+                *(s.values[run] for s in simulation.signals),
+                statuses[status],
+            ]
+            rows = zip(*(column.tolist() for column in columns), strict=True)
+            writer.writerows((simulation.controller, run, *row) for row in rows)
 
 
 def _summary(name: str, simulations: Sequence["Simulation"]) -> list[str]:
