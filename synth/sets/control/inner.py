@@ -1,7 +1,6 @@
 """A robust control invariant set with few facets."""
 
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from empc.synth.errors import InputError
 from empc.synth.sets.control.facets import Facets
@@ -14,6 +13,7 @@ from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.checks import confirm
 from empc.synth.sets.invariant.failures import EmptySetError
 from empc.synth.sets.invariant.plant import ScaledPlant, scale_plant
+from empc.synth.sets.threads import one_thread
 
 
 def control_invariant_set(
@@ -42,8 +42,7 @@ def control_invariant_set(
             f"no set has {facets} facets and a contraction rate of {contraction}",
             f"Give more than {len(plant.A)} facets and a rate above 0, at most 1.",
         )
-    # BLAS sums in an order that depends on its thread count, and the search would amplify that.
-    with threadpool_limits(1):
+    with one_thread():
         found = _from_outside(plant, facets, contraction, iterations)
         if found is None:
             found = _from_inside(plant, facets, contraction)

@@ -53,7 +53,7 @@ def axis_units(A: Floats, b: Floats) -> Floats:
                 near = distances[distances <= 1e12 * distances[0]]
                 units[k] = near[len(near) // 2]
         sizes = np.abs(A) @ np.nan_to_num(units)
-    return np.nan_to_num(units, nan=1.0)
+    return np.where(np.isnan(units), 1.0, units)
 
 
 def rows_in(A: Floats, b: Floats, origin: Floats, axes: Floats) -> Floats:
@@ -89,8 +89,9 @@ def _zoom(A: Floats, b: Floats, axes: Floats) -> Frame:
         origin = origin + axes @ (low + high) / 2
         half = np.diag(axes) * (high - low) / 2
         # Below this floor, the rounding of b − A·origin would pass for the set's shape.
-        axes = np.diag(np.maximum(half / _FILL, np.maximum(1e-2 * np.abs(origin), least)))
-        if (np.diag(axes) > 1e-2 * half / np.maximum((high - low) / 2, 1e-300)).all():
+        floor = np.maximum(1e-2 * np.abs(origin), least)
+        previous, axes = axes, np.diag(np.maximum(half / _FILL, floor))
+        if (np.diag(axes) > 1e-2 * np.diag(previous)).all():
             break
     rows = rows_in(A, b, origin, axes)
     chords = _chords(rows)
@@ -99,7 +100,7 @@ def _zoom(A: Floats, b: Floats, axes: Floats) -> Frame:
         return Frame("flat", origin, axes, rows)
 
     # The bounds come from the box that is known to hold the set, so the new frame holds it too.
-    across = np.linalg.inv(chords)
+    across = np.linalg.inv(chords).astype(np.float64)
     low, high = _extent(rows, across)
     origin, axes = origin + axes @ chords @ (low + high) / 2, axes @ chords * (high - low) / 2
     return Frame("solid", origin, axes / _FILL, rows_in(A, b, origin, axes / _FILL))

@@ -42,4 +42,4 @@ def maxima(directions: Floats, A: Floats, b: Floats) -> Floats:
             values.extend((batch * points.reshape(batch.shape)).sum(axis=1))
         else:
             values.extend(maximise(direction, A, b)[0] for direction in batch)
-    return np.array(values) * lengths
+    return np.asarray(values * lengths)

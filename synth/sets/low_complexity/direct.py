@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
-from threadpoolctl import threadpool_limits
 
 from empc.synth.arrays import Floats
 from empc.synth.sets.geometry.polytope import Polytope
 from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.plant import scale_plant
 from empc.synth.sets.low_complexity.shape import SPARE, Conditions, LowComplexitySet
+from empc.synth.sets.threads import one_thread
 
 # Each round starts afresh in the coordinates of the last set, where the problem is well scaled.
 _ROUNDS = 12
@@ -37,8 +37,7 @@ def low_complexity_set(
     is local, and more `starts` may find more. Raises EmptySetError if none finds a set.
     """
     conditions = Conditions(scale_plant(A, B, constraints, disturbance), contraction)
-    # BLAS sums in an order that depends on its thread count, and the search would amplify that.
-    with threadpool_limits(1):
+    with one_thread():
         return conditions.best([_improve(conditions, s) for s in conditions.starts(max(starts, 1))])
 
 
@@ -71,7 +70,7 @@ class _Round:
         caps = np.abs(self._entries(self.basis @ self.start))
         excess = max((self.sums @ caps - self.limits)[: self.n].max(), 0.0) * _PENALTY
         reach = [(value - 1.0, value + 1.0) for value in self.start.ravel()]
-        result = minimize(
+        result = minimize(  # type: ignore[call-overload]
             self._cost,
             np.concatenate([self.start.ravel(), caps, [excess]]),
             jac=True,

@@ -98,7 +98,7 @@ class Conditions:
 
         A, B, rng = self.plant.A, self.plant.B, np.random.default_rng(0)
         for index in range(count):
-            K = self.plant.lqr_gain(10 ** rng.uniform(-1.5, 1.5, self.dynamics.shape[1]))
+            K = self.plant.lqr_gain(np.power(10, rng.uniform(-1.5, 1.5, self.dynamics.shape[1])))
             if index % 2 == 0:
                 sizes = np.sort(np.abs(np.linalg.eigvals(A + B @ K)))[::-1].clip(0.05, 1)
                 poles = (sizes * self.contraction) ** (1.4 ** np.arange(self.n))
