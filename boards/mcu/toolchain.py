@@ -43,6 +43,7 @@ def link_program(
     """Link the C library in `folder` with `sources`, one of which defines `start`."""
     require_extra("mcu", "ziglang", "elftools")
     from elftools.elf.elffile import ELFFile
+    from elftools.elf.sections import SymbolTableSection
 
     # Unlike `zig cc`, these subcommands keep no cache and never build zig's own runtime.
     home = Path(str(importlib.resources.files("ziglang")))
@@ -62,7 +63,9 @@ def link_program(
         run_tool([zig, *link, "-o", "elf"], cwd=scratch, remedy=REBUILD)
         run_tool([zig, *link, "--oformat=binary", "-o", "flash"], cwd=scratch, remedy=REBUILD)
         with (scratch / "elf").open("rb") as file:
-            table = next(ELFFile(file).iter_sections("SHT_SYMTAB"))
+            table = next(
+                s for s in ELFFile(file).iter_sections() if isinstance(s, SymbolTableSection)
+            )
             symbols = {symbol.name: symbol["st_value"] for symbol in table.iter_symbols()}
         elf, flash = ((scratch / output).read_bytes() for output in ("elf", "flash"))
     return Program(cpu, elf, flash, flash_start, symbols)

@@ -1,6 +1,6 @@
 """A processor in Unicorn with a program in its flash. It has no peripherals and no clock."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from unicorn import arm_const as arm
@@ -41,7 +41,7 @@ class Machine:
         registers = _ARM_REGISTERS if self.is_arm else _RV32_REGISTERS
         self._pc, self.stack_pointer, self._return_address, self._first_argument = registers
         architecture, mode, model = _MODELS[program.cpu]
-        self.engine: Any = Uc(architecture, mode, model)  # Unicorn is only partly typed
+        self.engine = cast(Any, Uc)(architecture, mode, model)  # Unicorn is only partly typed
         self._free = _BUFFERS
         code = uc.UC_PROT_READ | uc.UC_PROT_EXEC
         self.engine.mem_map(program.flash_start, _whole_pages(len(program.flash)), code)
