@@ -10,7 +10,11 @@ from itertools import combinations
 import numpy as np
 
 from empc.synth.arrays import Floats, Ints
+from empc.synth.errors import ToolError
 from empc.synth.kernels.clipping import polytope
+
+_SHIFT = 1e-11
+_ATTEMPTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,12 @@ class Lattice:
 
     points: Floats
     planes: Ints
+
+    def is_whole(self) -> bool:
+        """Whether every edge has two ends, which rounding can spoil where planes tie."""
+        edges = [np.delete(self.planes, k, axis=1) for k in range(self.planes.shape[1])]
+        ends = np.bincount(_groups(np.concatenate(edges))[1])
+        return bool(len(ends) and (ends == 2).all() and self.planes.min() >= 0)
 
     def ridges(self) -> Ints:
         """The pairs of rows that meet."""
@@ -67,12 +77,25 @@ def find_lattice(rows: Floats) -> Lattice:
     return Lattice(points, np.sort(faces, axis=1).astype(np.int64))
 
 
+def whole_lattice(rows: Floats) -> Lattice:
+    """Unequal shifts keep dependent rows from meeting, and give a flat set some thickness."""
+    for seed in range(_ATTEMPTS):
+        shifted = rows.copy()
+        shifted[:, -1] += _SHIFT * np.random.default_rng(seed).uniform(0.3, 1, len(rows))
+        lattice = find_lattice(shifted)
+        if lattice.is_whole():
+            return lattice
+    raise ToolError(
+        "rounding hides which rows of a polytope meet", "Remove nearly parallel constraints."
+    )
+
+
 def _groups(keys: Ints) -> tuple[Ints, Ints]:
     """Each group of equal rows' first member, and each row's group."""
     code = np.zeros(len(keys), dtype=np.int64)
     for column in keys.T:
-        if code.max() > 2**62 // (column.max() + 1):
+        if code.max(initial=0) > 2**62 // (column.max(initial=0) + 1):
             code = np.unique(code, return_inverse=True)[1]
-        code = code * (column.max() + 1) + column
+        code = code * (column.max(initial=0) + 1) + column
     _, first, group = np.unique(code, return_index=True, return_inverse=True)
     return first, group

@@ -14,12 +14,11 @@ from empc.synth.errors import InputError
 from empc.synth.sets.geometry import highs
 from empc.synth.sets.geometry.elimination import all_pairs, eliminate_last
 from empc.synth.sets.geometry.frame import Frame, axis_units, find_frame, rows_in
-from empc.synth.sets.geometry.lattice import Lattice, find_lattice
+from empc.synth.sets.geometry.lattice import Lattice, whole_lattice
 from empc.synth.sets.geometry.zonotope import Zonotope
 
 # A distance that counts as none, as a share of the set's own width.
 TOLERANCE = 1e-9
-_SHIFT = 1e-11
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -190,10 +189,7 @@ class Polytope:
 
     @cached_property
     def _lattice(self) -> Lattice:
-        # Unequal shifts keep dependent rows from meeting, and give a flat set some thickness.
-        rows = self._frame.rows.copy()
-        rows[:, -1] += _SHIFT * np.random.default_rng(0).uniform(0.3, 1, len(rows))
-        return find_lattice(rows)
+        return whole_lattice(self._frame.rows)
 
     @cached_property
     def _facet_rows(self) -> Ints:

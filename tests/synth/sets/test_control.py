@@ -39,7 +39,7 @@ def test_the_first_pre_sets_of_curve_following():
     found = pre_iteration(*curve_following().plant, volume_stop=0.25)
     assert [step.facets for step in found.steps[1:]] == [24, 66, 104, 238, 410]
     volumes = [0.05391, 0.02572, 0.01531, 0.01095, 0.008582]
-    assert [step.volume for step in found.steps[1:]] == pytest.approx(volumes, rel=1e-2)
+    assert [step.volume for step in found.steps[1:]] == pytest.approx(volumes, rel=5e-4)
     assert (np.diff([step.radius for step in found.steps]) <= 1e-12).all()
     assert found.label == "outer approximation"
     assert control_invariance_gap(found.set, *curve_following().plant) > 1e-3
