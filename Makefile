@@ -5,11 +5,16 @@ INSTALLED := .venv/installed
 .PHONY: demo test lint bench
 
 demo: $(INSTALLED)
-	$(BIN)/empc build examples/lane_keeping_published.toml -o build/lane_keeping
+	$(BIN)/empc build examples/lane_keeping.toml -o build/lane_keeping
+	$(BIN)/empc bitstream build/lane_keeping --board ulx3s-85f
 	$(BIN)/empc verify build/lane_keeping
 
 test: lint
 	$(BIN)/pytest -q -n auto
+
+bench: $(INSTALLED)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/python -m benchmarks
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
