@@ -66,6 +66,8 @@ def for_family(
             given, figures = given.model_copy(update={"terminal": end}), replace(figures, gap=gap)
     except InputError as error:
         error.key = error.key or "family"
+        if "LMI" in error.remedy:
+            error.remedy = 'Narrow the span, or set cost = "lmi".'
         raise
     return replace(regulator, cost=cost, constraints=given), figures
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_are
 
+from empc.synth.errors import InputError
 from empc.synth.mpqp.online import solve_online
 from empc.synth.problem import Memory, Problem, formulate
 from tests.support.tables import ABSENT, changed, example_tables
@@ -64,6 +65,17 @@ def test_only_a_terminal_set_with_the_rate_limit_settles_at_every_weight(variant
         assert abs(errors[-100:]).max() < 0.01
     else:
         assert abs(errors).max() > 1.5
+
+
+def test_one_cost_serves_every_speed():
+    tables = changed(example_tables("path_preview"), {"family.speed": [18, 24]})
+    with pytest.raises(InputError, match=r'^family: no multiple of P .* set cost = "lmi"'):
+        formulate(Problem(**tables))
+    problem = Problem(**changed(tables, {"family.cost": "lmi"}))
+    slow, fast = (formulate(problem.at(speed=speed)) for speed in (18, 24))
+    assert (slow.terminal_cost == fast.terminal_cost).all()
+    assert slow.terminal_cost_decreases
+    assert fast.terminal_cost_decreases
 
 
 @pytest.mark.parametrize("cost", ["scaled", "lmi"])
