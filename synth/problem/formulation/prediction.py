@@ -65,7 +65,7 @@ def condense(
         covered = Polytope.box(preview.d_min, preview.d_max)
         _require(condenser, covered, signals[-1][len(mpc.tracked) :])
     if target:
-        _require(condenser, target.reachable, signals[-1])
+        _require(condenser, target.cuts, signals[-1])
     low, high = np.array([(p.min, p.max) for p in layout.parameters]).T
     return condenser.finish(
         low, high, tuple(p.name for p in layout.parameters), mpc.plant.input_names

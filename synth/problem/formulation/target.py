@@ -16,6 +16,8 @@ from empc.synth.sets import Polytope
 
 # Beside the terms that make it up, a number this small is rounding noise.
 _NOISE = 1e-10
+# A reference may lie out of reach by this share of its range.
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,13 @@ class Target:
     @property
     def ranges(self) -> Polytope:
         return Polytope.box(self.low, self.high)
+
+    @property
+    def cuts(self) -> Polytope:
+        """The rows of `reachable` that the ranges do not already keep."""
+        A, b = self.reachable.A, self.reachable.b
+        highest = np.maximum(A * self.low, A * self.high).sum(axis=1)
+        return self.reachable.rows(highest - b > _ROUNDING * (abs(A) @ (self.high - self.low)))
 
 
 def steady_target(mpc: Mpc, model: Model, stage: list[StageRows]) -> Target | None:
@@ -91,10 +100,12 @@ def _reference_range(tracking: Tracking, reachable: Polytope) -> tuple[Floats, F
             "Widen the bounds on the inputs and states.",
             key="tracking",
         )
-    lowest, highest = reachable.bounds()
+    limits = np.array(reachable.bounds())
+    # An LP's bound lies a hair outside; at zero that would show in the range and the messages.
+    limits[abs(limits) <= _NOISE * np.where(np.isinf(limits), 0, abs(limits)).max(axis=0)] = 0
     ends = np.array(bound_arrays(tracking.r_min, tracking.r_max, len(tracking.outputs)))
     for index, name in enumerate(tracking.outputs):
-        low, high = lowest[index], highest[index]
+        low, high = limits[:, index]
         for side, (key, reach) in enumerate((("tracking.r_min", low), ("tracking.r_max", high))):
             end = ends[side, index]
             if np.isinf(end) and np.isinf(reach):
@@ -105,7 +116,7 @@ def _reference_range(tracking: Tracking, reachable: Polytope) -> tuple[Floats, F
                 )
             if np.isinf(end):
                 ends[side, index] = reach
-            elif not low - 1e-7 * abs(low) <= end <= high + 1e-7 * abs(high):
+            elif not low - _ROUNDING * abs(low) <= end <= high + _ROUNDING * abs(high):
                 raise InputError(
                     f"the reference {end:g} cannot be reached: within the constraints, {name} "
                     f"can rest only between {low + 0:.6g} and {high + 0:.6g}",

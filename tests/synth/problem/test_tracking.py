@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from empc.synth.errors import InputError
+from empc.synth.flow import synthesize
 from empc.synth.mpqp.online import solve_online
 from empc.synth.problem import Memory, Problem, formulate
 from tests.support.tables import changed
@@ -97,6 +98,19 @@ def test_the_terminal_set_moves_with_the_reference_and_is_invariant():
         assert abs(inflow - previous) <= 0.2 + 1e-8
         successor = [0.9 * level + 0.2 * inflow - 0.1 * drain, inflow, reference, drain]
         assert (region.A @ successor <= region.b + 1e-8).all()
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        INTEGRAL | {"plant.delay": 2, "horizon.blocks": [1, 2]},
+        DRAIN | {"constraints.terminal": "lqr", "soft.terminal": 100, "horizon.control": 2},
+    ],
+    ids=["memory", "terminal set"],
+)
+def test_tracking_is_certified_up_to_the_last_reachable_reference(changes):
+    certificate = synthesize(tank(RATES | changes).mpqp, "tank").certificate
+    assert certificate.error_bound <= certificate.tolerance
 
 
 def test_units_do_not_change_the_tracking_optimum():
