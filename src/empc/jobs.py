@@ -1,0 +1,223 @@
+"""Runs independent jobs on local processes, or on a Dask cluster.
+
+A job whose worker dies is run again, so it must be safe to repeat. Functions, items and results
+are pickled. Functions of a script or a notebook travel by value, and the caller's script is never
+run again, so it needs no `__main__` guard.
+"""
+
+import multiprocessing
+import os
+import re
+import signal
+import threading
+import time
+import traceback
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from importlib.metadata import version
+from typing import Any, TypeVar
+
+from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+
+from empc.synth.errors import InputError, ToolError
+from empc.synth.tools import require_extra
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_ATTEMPTS = 3
+_CONNECT_SECONDS = 10.0
+_WORKER_SECONDS = 120.0
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>[0-9]{1,5})")
+_BLAS_THREADS = ("OMP", "OPENBLAS", "MKL")
+
+
+class JobLost(ToolError):
+    """Every worker that took the job died."""
+
+    def __init__(self, cause: str = "every worker that took this job died") -> None:
+        super().__init__(cause, "It probably ran out of memory: make the design smaller.")
+
+
+def run_jobs(
+    function: Callable[[T], R], items: Iterable[T], scheduler: str | None = None
+) -> list[R]:
+    """`function` of each item, in order. The first job to raise ends the others with its error."""
+    results: dict[int, R] = {}
+    with closing(finished_jobs(function, list(items), scheduler)) as finished:
+        for index, result in finished:
+            if isinstance(result, JobLost):
+                raise result
+            results[index] = result
+    return [results[index] for index in sorted(results)]
+
+
+def finished_jobs(
+    function: Callable[[T], R], items: Sequence[T], scheduler: str | None = None
+) -> Generator[tuple[int, R | JobLost], None, None]:
+    """Each item's index and result, as they finish. Closing the generator ends the jobs."""
+    jobs = [partial(function, item) for item in items]
+    if scheduler is not None:
+        check_scheduler(scheduler)
+        yield from _on_dask(jobs, scheduler) if jobs else ()
+    elif multiprocessing.current_process().daemon:  # which may not have children
+        yield from enumerate(job() for job in jobs)
+    elif jobs:
+        yield from _on_processes(jobs)
+
+
+def check_scheduler(address: str) -> None:
+    """Refuse what is no address: Dask would fill the gaps with guesses of its own."""
+    match = _ADDRESS.fullmatch(address)
+    if not match or not 0 < int(match["port"]) < 2**16:
+        raise InputError(
+            f"{address!r} is not the address of a Dask scheduler",
+            "Give it as tcp://HOST:PORT, as `dask scheduler` prints it.",
+            key="--scheduler",
+        )
+    require_extra("cluster", "distributed")
+
+
+def _on_processes(jobs: Sequence[Callable[[], R]]) -> Iterator[tuple[int, R | JobLost]]:
+    from empc.synth.kernels.jit import thread_count  # slow to load, and workers may not need it
+
+    # A death breaks a whole pool. With a pool for each worker it hits the guilty job alone.
+    workers = min(len(jobs), thread_count())
+    env = {f"{library}_NUM_THREADS": "1" for library in _BLAS_THREADS}
+    env["NUMBA_NUM_THREADS"] = str(thread_count() // workers)
+    new_pool = partial(
+        ProcessPoolExecutor, 1, initializer=_follow_parent, initargs=(os.getpid(),), env=env
+    )
+    pools = [new_pool() for _ in range(workers)]
+    waiting, deaths = deque(range(len(jobs))), Counter[int]()
+    running: dict[Future[R], tuple[int, int]] = {}
+    try:
+        while waiting or running:
+            idle = set(range(workers)) - {worker for worker, _ in running.values()}
+            for worker in sorted(idle)[: len(waiting)]:
+                index = waiting.popleft()
+                running[_submit(pools[worker], jobs[index])] = worker, index
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                worker, index = running.pop(future)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    yield index, future.result()
+                    continue
+                pools[worker].shutdown(kill_workers=True)
+                pools[worker] = new_pool()
+                deaths[index] += 1
+                if deaths[index] < _ATTEMPTS:
+                    waiting.appendleft(index)
+                else:
+                    yield index, JobLost()
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+
+
+def _submit(pool: Any, job: Callable[[], R]) -> Future[R]:
+    future: Future[R] = Future()
+    try:
+        future = pool.submit(job)
+    except BrokenExecutor as error:  # the worker died while it was idle
+        future.set_exception(error)
+    return future
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_dask(jobs: Sequence[Callable[[], R]], address: str) -> Iterator[tuple[int, R | JobLost]]:
+    import distributed
+
+    dask: Any = distributed  # most of it is not annotated
+    try:
+        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise ToolError(
+            f"no Dask scheduler answers at {address}",
+            "Start one with `dask scheduler`, or leave out --scheduler to use this machine.",
+        ) from error
+    with closing(client):
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError as error:
+            raise ToolError(
+                f"the Dask scheduler at {address} has no workers",
+                f"Start some with `dask worker {address}`.",
+            ) from error
+        futures = {
+            client.submit(partial(_dask_job, job, version("empc")), pure=False): index
+            for index, job in enumerate(jobs)
+        }
+        for future in dask.as_completed(futures, loop=client.loop):
+            try:
+                result, failure = future.result()
+            except dask.KilledWorker:
+                result, failure = JobLost(), None
+            except (Exception, CancelledError) as error:
+                raise ToolError(
+                    f"the Dask cluster at {address} failed ({type(error).__name__})",
+                    "Check that the scheduler still runs, and that it and its workers have "
+                    f"empc {version('empc')}.",
+                ) from error
+            if failure is not None:
+                raise failure
+            future.release()
+            yield futures[future], result
+
+
+def _dask_job(job: Callable[[], R], wanted: str) -> tuple[R | None, Exception | None]:
+    """The result or the error, so that a job's failure is not taken for the cluster's."""
+    if (found := version("empc")) != wanted:
+        cause = f"a Dask worker has empc {found}, and this machine has {wanted}"
+        return None, ToolError(cause, "Install the same version on both.")
+    try:
+        with _ONE_THREAD.held():
+            return job(), None
+    except Exception as error:
+        error.add_note(f"On the worker:\n{traceback.format_exc()}")
+        return None, error
+
+
+class _SharedLimit:
+    """Dask gives each job one thread. The limits are the process's, so the last job lifts them."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._limits = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        from numba import config
+
+        from empc.synth.kernels.jit import thread_count
+        from empc.synth.sets.threads import one_thread
+
+        with self._lock:
+            if not self._holders:
+                self._limits.enter_context(one_thread())
+                self._limits.callback(setattr, config, "NUMBA_NUM_THREADS", thread_count())
+                config.NUMBA_NUM_THREADS = 1
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limits.close()
+
+
+_ONE_THREAD = _SharedLimit()
