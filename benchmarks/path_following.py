@@ -85,14 +85,13 @@ def multi_body() -> Iterator[str]:
             simulation = simulate(build.problem, build.design, Scenario(**keys))
             figures, time = figures_of(simulation), simulation.time
             late = 1000 * simulation["lateral_error"].values[0, time > 3]
-            broken = np.any([s.excess[0] > s.allowance for s in simulation.signals], axis=0)
             yield (
                 f"{prediction:10} {len(build.design.partition):8,} {speed:4}"
                 f" {np.nanmax(simulation['station'].values):11.1f} {1000 * figures.rms_error:9.1f}"
                 f" {_rms(late):20.2f} {abs(late).max():10.2f}"
                 f" {_rms(simulation['actual_steering_rate'].values):19.2f}"
                 f" {figures.steering_rate:5.1f} {figures.violations:11}"
-                f" {time[broken].max(initial=0):12.2f}"
+                f" {time[simulation.breaches[0]].max(initial=0):12.2f}"
             )
 
 

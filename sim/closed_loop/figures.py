@@ -14,7 +14,7 @@ class Figures:
 
     The error is that of the first tracked output, or else the first state: a vehicle's lateral
     error. `late_error` is its largest size once the first quarter of the run is over.
-    `violations` counts the samples beyond a hard or soft bound by more than rounding explains.
+    `violations` counts the simulation's `breaches`.
     """
 
     error_of: str
@@ -32,8 +32,6 @@ def figures_of(simulation: Simulation) -> Figures:
     name = name.removesuffix("_reference") if references else name
     error = simulation[name].values - (references[0].values if references else 0.0)
     size = np.where(simulation.lost, np.inf, abs(error))
-    broken = [simulation[v.signal] for v in simulation.violations if v.severity != "rounding"]
-    faults = np.any([simulation.lost, *(s.excess > s.allowance for s in broken)], axis=0)
     motion = {s.name: _peak(s.values) for s in simulation.signals if s.kind == "motion"}
     with np.errstate(over="ignore"):
         rms = float(np.sqrt(np.mean(size**2)))
@@ -41,7 +39,7 @@ def figures_of(simulation: Simulation) -> Figures:
         error_of=name,
         rms_error=rms,
         late_error=_peak(size[:, len(simulation.time) // 4 :]),
-        violations=int(np.count_nonzero(faults)),
+        violations=int(np.count_nonzero(simulation.breaches)),
         steering_rate=motion.get("actual_steering_rate"),
         lateral_acceleration=motion.get("lateral_acceleration"),
         seconds_per_step=simulation.seconds_per_step,

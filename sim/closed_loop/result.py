@@ -44,6 +44,11 @@ class Signal:
         size = max(bounds, default=0.0) or np.nanmax(abs(self.values), initial=0.0)
         return np.where(excess > _NOISE * size, excess, 0.0)
 
+    @property
+    def is_given(self) -> bool:
+        """Whether the scenario sets it. Its bounds are then the design's range, no constraint."""
+        return self.kind in ("reference", "disturbance")
+
 
 @dataclass(frozen=True)
 class Violation:
@@ -84,17 +89,19 @@ class Simulation:
 
     @cached_property
     def violations(self) -> tuple[Violation, ...]:
-        """Of the constraints. A disturbance beyond its bounds is the scenario's doing."""
-        return tuple(
-            self._violation(signal)
-            for signal in self.signals
-            if signal.kind not in ("reference", "disturbance") and signal.excess.any()
-        )
+        return tuple(self._violation(s) for s in self.signals if s.excess.any() and not s.is_given)
+
+    @cached_property
+    def breaches(self) -> Bools:
+        """Where a run is lost, or beyond a hard or soft bound by more than rounding explains."""
+        beyond = (s.excess > s.allowance for s in self.signals if not s.is_given)
+        return np.asarray(np.any([self.lost, *beyond], axis=0))
 
     @cached_property
     def refusals(self) -> Bools:
         """Where the status is not `ok`, unless that only echoes a state that is out of bounds."""
-        echo = np.any([s.excess > 0 for s in self.signals if s.kind == "state" and not s.soft], 0)
+        beyond = np.any([s.excess > 0 for s in self.signals if s.kind == "state" and not s.soft], 0)
+        echo = beyond & (self.status == Status.OUT_OF_RANGE)
         return np.asarray((self.status != Status.OK) & ~echo & ~self.lost)
 
     @property

@@ -36,7 +36,7 @@ def findings(simulation: Simulation) -> list[str]:
             count = _samples(np.count_nonzero(where))
             found.append(f"the status is {status} in {count}, first {_first(simulation, where)}")
     for signal in simulation.signals:
-        if signal.kind in ("reference", "disturbance") and signal.excess.any():
+        if signal.is_given and signal.excess.any():
             found.append(
                 f"the scenario takes {signal.name} outside the design's range of {signal.min:.6g} "
                 f"to {signal.max:.6g}, first {_first(simulation, signal.excess > 0)}"
