@@ -9,6 +9,7 @@ from empc.sim.host_c import run_c
 from empc.sim.mcu.run import run_mcu
 from empc.sim.micropython import run_micropython
 from empc.synth.arrays import Floats, Ints
+from empc.synth.bank import Bank, shares
 from empc.synth.design import Design
 from empc.synth.errors import InputError
 from empc.synth.fixed.controller import FixedController
@@ -21,7 +22,7 @@ __all__ = ["TARGETS", "Simulator", "Target", "evaluate_on", "run_lanes"]
 
 def evaluate_on(
     target: Target,
-    design: Design,
+    design: Design | Bank,
     build_dir: Path,
     theta: Floats,
     *,
@@ -81,14 +82,17 @@ def run_lanes(
     raise InputError(f"{target!r} is no integer target")
 
 
-def _evaluate_in_floats(design: Design, theta: Floats) -> tuple[Floats, Ints]:
-    """The exact explicit law. θ is not rounded, but is in range just when its words would be."""
-    controller, partition = design.controller, design.partition
-    _, _, out_of_range = controller.admit(to_lanes(controller.parameters, theta))
+def _evaluate_in_floats(design: Design | Bank, theta: Floats) -> tuple[Floats, Ints]:
+    """The exact explicit law. θ is not rounded, but its words decide the range and the member."""
+    controller = design.controller
+    lanes = to_lanes(controller.parameters, theta)
+    _, _, out_of_range = controller.admit(lanes)
     theta = np.where(np.isnan(theta), [word.offset for word in controller.parameters], theta)
-    values, feasible = evaluate_partition(
-        partition, np.clip(theta, partition.theta_min, partition.theta_max)
-    )
+    values, feasible = np.empty((len(theta), len(controller.outputs))), np.empty(len(theta), bool)
+    for member, rows, columns in shares(design, lanes):
+        partition = member.partition
+        inside = np.clip(theta[rows, columns], partition.theta_min, partition.theta_max)
+        values[rows], feasible[rows] = evaluate_partition(partition, inside)
     low, high = np.array([(word.min, word.max) for word in controller.outputs]).T
     status = np.where(feasible, Status.OK, Status.INFEASIBLE)
     return np.clip(values, low, high), np.where(out_of_range, Status.OUT_OF_RANGE, status)

@@ -10,13 +10,15 @@ from empc.sim.closed_loop.baselines import BASELINES, Baseline, baseline_law
 from empc.sim.closed_loop.in_the_loop import ask, drive, drive_with_target
 from empc.sim.closed_loop.loop import Law, Runs, Trace
 from empc.sim.closed_loop.result import Simulation
+from empc.sim.closed_loop.scheduled import driving_member
 from empc.sim.closed_loop.setting import Setting
 from empc.sim.closed_loop.signals import signals_of
 from empc.sim.closed_loop.starts import initial_states, previous_input
 from empc.sim.closed_loop.unknown import Unknowns
 from empc.sim.plants import choose_plant
 from empc.sim.targets import TARGETS, Target, evaluate_on
-from empc.synth.arrays import Floats
+from empc.synth.arrays import Floats, Ints
+from empc.synth.bank import Bank
 from empc.synth.certificate.closed_loop.result import CertifiedSet
 from empc.synth.design import Design
 from empc.synth.errors import InputError
@@ -28,7 +30,7 @@ _TIMED_SAMPLES = 20_000
 
 def simulate(
     problem: Problem,
-    design: Design,
+    design: Design | Bank,
     scenario: Scenario | None = None,
     *,
     on: Target | Baseline = "fixed",
@@ -47,14 +49,20 @@ def simulate(
     in_process = on in ("float", "fixed", *BASELINES)
     if build_dir is None and not in_process:
         raise InputError(f"the target {on} runs the files of a build", "Give build_dir.")
-    setting = Setting.of(problem, design.partition, scenario)
-    runs, samples = _start(setting, design, certified), setting.steps + 1
+    problem, member, scenario, selector = driving_member(problem, design, scenario)
+    setting = Setting.of(problem, member.partition, scenario)
+    runs, samples = _start(setting, member, certified), setting.steps + 1
 
     def law_of(name: Target | Baseline) -> Law:
         if name in BASELINES:
-            return baseline_law(name, setting, design)
+            return baseline_law(name, setting, member)
         target, folder = cast(Target, name), build_dir or Path()
-        return lambda theta, _: evaluate_on(target, design, folder, theta, progress=progress)
+
+        def on_target(theta: Floats, station: Floats) -> tuple[Floats, Ints]:
+            theta = np.hstack([theta, np.tile(selector, (len(theta), 1))])
+            return evaluate_on(target, design, folder, theta, progress=progress)
+
+        return on_target
 
     def report() -> None:
         progress(f"closing the loop with {on}", runs.step, samples)
@@ -68,7 +76,7 @@ def simulate(
         else:
             trace, mismatches = drive_with_target(runs, law_of("fixed"), law, samples, report)
         exact = on in ("float", *BASELINES) or certified is not None
-        signals = signals_of(trace, setting, None if exact else design)
+        signals = signals_of(trace, setting, None if exact else member)
     return Simulation(
         controller=on,
         scenario=setting.scenario,

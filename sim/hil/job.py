@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from empc.sim.hil.loops import Loop
 from empc.sim.verify.result import Check
 from empc.synth.arrays import Floats, Ints
+from empc.synth.bank import Bank
 from empc.synth.design import Design
 from empc.synth.errors import EmpcError
 
@@ -15,19 +17,18 @@ JOB, FINDINGS, PROGRESS = "job.pickle", "findings.pickle", "progress.txt"
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    design: Design
-    plant: tuple[Floats, Floats] | str  # A and B, or why there are none
+    design: Design | Bank
+    loops: tuple[Loop, ...] | str  # or why there are none
     port: str
     timeout: float
     vectors: Ints
-    starts: Floats  # of the closed loop
     steps: int
     noisy_vectors: int
     seed: int
 
     @property
     def tests(self) -> int:
-        return 1 + (not isinstance(self.plant, str)) + (self.noisy_vectors > 0)
+        return 1 + (not isinstance(self.loops, str)) + (self.noisy_vectors > 0)
 
 
 @dataclass(frozen=True, eq=False)

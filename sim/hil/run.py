@@ -10,6 +10,7 @@ import numpy as np
 
 from empc.boards.link.device import DEFAULT_TIMEOUT, connect
 from empc.sim.hil.job import FINDINGS, JOB, PROGRESS, Findings, HilReport, Job, hand_over, take_over
+from empc.sim.hil.loops import closed_loops
 from empc.sim.hil.waveform import write_exchanges
 from empc.sim.rtl.simulators import (
     SOURCES,
@@ -20,22 +21,21 @@ from empc.sim.rtl.simulators import (
 )
 from empc.sim.verify.sampling import feasible_words
 from empc.sim.verify.vectors import make_vectors
-from empc.synth.arrays import Floats, Ints
+from empc.synth.arrays import Ints
+from empc.synth.bank import Bank
 from empc.synth.design import Design
 from empc.synth.errors import InputError, ToolError
-from empc.synth.fixed.words import to_values
-from empc.synth.problem import Problem, formulate
+from empc.synth.problem import Problem
 from empc.synth.progress import Progress, silent
 from empc.synth.tools import require_extra
 
-_RUNS = 4  # of the closed loop
 _POLL_SECONDS = 0.2
 _EMPTY_TOP = f"module {TOP}; reg idle /* verilator public */ = 0; endmodule\n"
 
 
 def run_hil(
     problem: Problem,
-    design: Design,
+    design: Design | Bank,
     port: str,
     *,
     vectors: int = 2000,
@@ -56,14 +56,12 @@ def run_hil(
     progress("greeting the device", 0, None)
     with connect(port, design.controller, timeout=timeout):
         pass  # a wrong port should not have to wait for the vectors
-    starts = feasible_words(design, _RUNS, seed)
     job = Job(
         design,
-        _plant(problem, design) if len(starts) else "no feasible word was found to start from",
+        closed_loops(problem, design, seed),
         str(Path(port).absolute()) if Path(port).exists() else port,
         timeout,
         _vectors(design, vectors, seed, progress),
-        to_values(design.controller.parameters, starts),
         steps,
         noisy_vectors,
         seed,
@@ -83,17 +81,7 @@ def run_hil(
     )
 
 
-def _plant(problem: Problem, design: Design) -> tuple[Floats, Floats] | str:
-    """A and B of θ⁺ = Aθ + Bu, or why the loop cannot be closed."""
-    plant = formulate(problem).plant
-    if plant is None:
-        return "a raw mpQP has no plant"
-    if plant.B.shape != (len(design.controller.parameters), len(design.controller.outputs)):
-        return "the parameters are not just the plant's states"
-    return plant.A, plant.B
-
-
-def _vectors(design: Design, count: int, seed: int, progress: Progress) -> Ints:
+def _vectors(design: Design | Bank, count: int, seed: int, progress: Progress) -> Ints:
     """A random choice from those of `empc verify`, after one that is sure to be feasible."""
     lanes, _ = make_vectors(design, count, seed, progress)
     return np.vstack([feasible_words(design, 4, seed)[-1:], lanes])[:count]

@@ -14,8 +14,8 @@ from empc.synth.errors import EmpcError
 
 _job: Job = take_over(Path(JOB))
 _findings = Findings()
-if isinstance(_job.plant, str):
-    _findings.not_run.append(f"the closed loop: {_job.plant}")
+if isinstance(_job.loops, str):
+    _findings.not_run.append(f"the closed loop: {_job.loops}")
 
 
 @cocotb.test()
@@ -23,10 +23,10 @@ async def vectors(dut: object) -> None:
     _run("the device answers every vector", Trials.vectors)
 
 
-@cocotb.test(skip=isinstance(_job.plant, str))
+@cocotb.test(skip=isinstance(_job.loops, str))
 async def closed_loop(dut: object) -> None:
-    if not isinstance(plant := _job.plant, str):
-        _run("the device answers in closed loop", lambda trials: trials.closed_loop(*plant))
+    if not isinstance(loops := _job.loops, str):
+        _run("the device answers in closed loop", lambda trials: trials.closed_loop(loops))
 
 
 @cocotb.test(skip=not _job.noisy_vectors)

@@ -9,10 +9,11 @@ import numpy as np
 from empc.boards.link.device import Device
 from empc.boards.link.port import Port
 from empc.sim.hil.job import Exchange, Findings, Job
+from empc.sim.hil.loops import Loop
 from empc.sim.hil.noise import NoisyPort
 from empc.sim.verify.checks import OnlineComparison, equals_model
 from empc.sim.verify.result import Check
-from empc.synth.arrays import Floats, Ints
+from empc.synth.arrays import Ints
 from empc.synth.fixed.words import LANE_BITS, Status, to_lanes, to_values
 from empc.synth.progress import Progress
 
@@ -35,22 +36,25 @@ class Trials:
             self._near_optimum("the device is within the error bound", exchanges),
         ]
 
-    def closed_loop(self, A: Floats, B: Floats) -> list[Check]:
+    def closed_loop(self, loops: Sequence[Loop]) -> list[Check]:
         job, controller = self._job, self._controller
         exchanges: list[Exchange] = []
         ends = []
-        for state in job.starts:
+        for loop in loops:
+            state = loop.start
             for _ in range(job.steps):
-                self._progress("closing the loop", len(exchanges), len(job.starts) * job.steps)
+                self._progress("closing the loop", len(exchanges), len(loops) * job.steps)
                 exchanges.append(self._ask(self._device, to_lanes(controller.parameters, state)))
                 with np.errstate(over="ignore", invalid="ignore"):  # a lost plant may run away
-                    state = A @ state + B @ to_values(controller.outputs, exchanges[-1].words)
+                    move = to_values(controller.outputs, exchanges[-1].words)
+                    state = loop.A @ state + loop.B @ move
             ends.append(state)
         spans = [word.max - word.min for word in controller.parameters]
-        first, last = (abs(np.array(states) / spans).max() for states in (job.starts, ends))
+        shares = abs(np.array([[loop.start for loop in loops], ends]) / spans)
+        first, last = shares[..., : loops[0].states].max(axis=(1, 2))
         ok = sum(exchange.status == Status.OK for exchange in exchanges)
         course = (
-            f"{len(job.starts)} runs of {job.steps} steps, {ok:,} steps ok; the largest state "
+            f"{len(loops)} runs of {job.steps} steps, {ok:,} steps ok; the largest state "
             f"went from {first:.2g} to {last:.2g} of its range"
         )
         equal = self._equal("in closed loop it equals the model", exchanges)

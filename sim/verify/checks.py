@@ -8,6 +8,7 @@ import numpy as np
 from empc.sim.verify.distance import feasible_distance
 from empc.sim.verify.result import Check
 from empc.synth.arrays import Bools, Floats, Ints
+from empc.synth.bank import Bank, shares
 from empc.synth.design import Design
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import NOT_A_NUMBER, Status, WordFormat, to_values
@@ -36,9 +37,13 @@ def equals_model(name: str, model: FixedController, lanes: Ints, got: tuple[Ints
 
 @dataclass(frozen=True, eq=False)
 class OnlineComparison:
-    """The model's answers beside the online solver's, at the vectors that are in range."""
+    """The model's answers beside the online solver's, at the vectors that are in range.
 
-    design: Design
+    In a bank, each vector is held to the QP and the certificate of the member that it chooses.
+    """
+
+    design: Design | Bank
+    lanes: Ints
     theta: Floats
     values: Floats
     ok: Bools
@@ -46,19 +51,24 @@ class OnlineComparison:
     feasible: Bools
 
     @classmethod
-    def at(cls, design: Design, lanes: Ints) -> Self:
+    def at(cls, design: Design | Bank, lanes: Ints) -> Self:
         controller = design.controller
         lanes = lanes[~controller.admit(lanes)[2]]
         words, status = controller.evaluate_lanes(lanes)
         theta = to_values(controller.parameters, lanes)
         values = to_values(controller.outputs, words)
-        return cls(design, theta, values, status == Status.OK, *solve_online(design.mpqp, theta))
+        optimum, feasible = np.empty_like(values), np.empty(len(lanes), np.bool_)
+        for member, rows, columns in shares(design, lanes):
+            optimum[rows], feasible[rows] = solve_online(member.mpqp, theta[rows, columns])
+        return cls(design, lanes, theta, values, status == Status.OK, optimum, feasible)
 
     def error_bound(self) -> Check:
         name = "the model is within the error bound"
         if not self.feasible.any():
             return Check(name, False, "the online solver found no vector feasible")
-        outputs, bound = self.design.controller.outputs, self.design.certificate.error_bound
+        outputs, bound = self.design.controller.outputs, np.empty_like(self.values)
+        for member, rows, _ in shares(self.design, self.lanes):
+            bound[rows] = member.certificate.error_bound
         errors = np.where(self.feasible[:, None], abs(self.values - self.optimum), 0)
         wrong = np.flatnonzero(~(errors <= bound + _SOLVER_ERROR * _spans(outputs)).all(axis=1))
         if wrong.size:
@@ -66,12 +76,13 @@ class OnlineComparison:
             detail = (
                 f"{self._failures(wrong)} it gives {_named(outputs, self.values[first])} but the "
                 f"optimum is {_named(outputs, self.optimum[first])} "
-                f"and the bound {_named(outputs, bound, 4)}"
+                f"and the bound {_named(outputs, bound[first], 4)}"
             )
             return Check(name, False, detail)
+        largest = errors.max(axis=0), bound.max(axis=0)
         worst = ", ".join(
             f"{output.name} {error:.4g} (bound {limit:.4g})"
-            for output, error, limit in zip(outputs, errors.max(axis=0), bound, strict=True)
+            for output, error, limit in zip(outputs, *largest, strict=True)
         )
         count = self.feasible.sum()
         return Check(name, True, f"largest error from DAQP on {count:,} feasible vectors: {worst}")
@@ -86,21 +97,22 @@ class OnlineComparison:
 
     def ok_is_within_band(self) -> Check:
         name = "ok words are within the status band"
-        band = self.design.certificate.status_band
-        spans = _spans(self.design.controller.parameters)
         outside = self.ok & ~self.feasible
-        distances = np.zeros(len(outside))
-        distances[outside] = feasible_distance(self.design.mpqp, spans, self.theta[outside])
+        distances, band = np.zeros((2, len(outside)))
+        for member, rows, columns in shares(self.design, self.lanes):
+            spans, far = _spans(member.controller.parameters), rows & outside
+            distances[far] = feasible_distance(member.mpqp, spans, self.theta[far, columns])
+            band[rows] = member.certificate.status_band
         wrong = np.flatnonzero(~(distances <= band + _SOLVER_ERROR))
         if wrong.size:
             detail = (
                 f"{self._failures(wrong)} the status is ok but the feasible set is "
-                f"{distances[wrong[0]]:.4g} of the range away (band {band:.4g})"
+                f"{distances[wrong[0]]:.4g} of the range away (band {band[wrong[0]]:.4g})"
             )
             return Check(name, False, detail)
         detail = (
             f"{outside.sum():,} ok vectors are infeasible, by at most "
-            f"{distances.max():.4g} of the range (band {band:.4g})"
+            f"{distances.max():.4g} of the range (band {band.max():.4g})"
         )
         return Check(name, True, detail)
 

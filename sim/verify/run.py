@@ -10,6 +10,8 @@ from empc.sim.verify.back_ends import Runner, choose, runners
 from empc.sim.verify.checks import OnlineComparison, equals_model
 from empc.sim.verify.result import Check, Verification
 from empc.sim.verify.vectors import make_vectors
+from empc.synth.bank import Bank
+from empc.synth.bank.tables import check_joined
 from empc.synth.certificate.assumptions import check_partition
 from empc.synth.certificate.certify import certify
 from empc.synth.design import Design
@@ -22,7 +24,7 @@ _CERTIFICATE_DRIFT = 1e-6
 
 
 def verify(
-    design: Design,
+    design: Design | Bank,
     build_dir: Path,
     *,
     targets: Sequence[Target] | None = None,
@@ -57,11 +59,15 @@ def verify(
     progress("solving the QP online", 0, None)
     online = OnlineComparison.at(design, lanes)
     checks += [online.error_bound(), online.feasible_is_ok(), online.ok_is_within_band()]
-    progress("recomputing the certificate", 0, None)
-    checks.append(_attempt("the certificate holds for the tables", partial(_recertify, design)))
-    if exact_leaves:
-        audit = partial(_audit, design, exact_leaves, seed, progress)
-        checks.append(_attempt("the certificate holds in exact arithmetic", audit))
+    if isinstance(design, Bank):
+        checks.append(_attempt("the bank's tables are its members'", partial(_unjoin, design)))
+    for where, member in _places(design):
+        progress(f"recomputing the certificate{where}", 0, None)
+        name = f"the certificate{where} holds"
+        checks.append(_attempt(f"{name} for the tables", partial(_recertify, member)))
+        if exact_leaves:
+            audit = partial(_audit, member, exact_leaves, seed, progress)
+            checks.append(_attempt(f"{name} in exact arithmetic", audit))
     return Verification(tuple(checks), coverage, tuple(not_run))
 
 
@@ -80,6 +86,18 @@ def _attempt(name: str, check: Callable[[str], Check]) -> Check:
         return check(name)
     except CheckError as error:
         return Check(name, False, " ".join(str(error).split()))
+
+
+def _places(design: Design | Bank) -> list[tuple[str, Design]]:
+    if not isinstance(design, Bank):
+        return [("", design)]
+    each = zip(design.points, design.members, strict=True)
+    return [(f" at {design.selector.name} = {point:g}", member) for point, member in each]
+
+
+def _unjoin(bank: Bank, name: str) -> Check:
+    check_joined(bank)
+    return Check(name, True, f"node for node, at every word of {bank.selector.name}")
 
 
 def _recertify(design: Design, name: str) -> Check:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from empc.synth.arrays import Floats, Ints
+from empc.synth.bank import Bank
 from empc.synth.design import Design
 from empc.synth.fixed.words import to_lanes, to_values
 from empc.synth.kernels.jit import chunks
@@ -19,12 +20,14 @@ _RAYS_AT_ONCE = 2048
 _Draw = Callable[[Partition, int, Generator], Floats]
 
 
-def feasible_words(design: Design, count: int, seed: int = 0) -> Ints:
+def feasible_words(design: Design | Bank, count: int, seed: int = 0) -> Ints:
     """Words in the partition's feasible set, `count` of them unless it holds hardly any.
 
     A quarter each lie near the edge of a region, near the edge of the feasible set, inside a
     region and anywhere in the feasible set. Regions are equally likely however small they are.
     """
+    if isinstance(design, Bank):
+        return _from_each_member(design, feasible_words, count, seed)
     rng = np.random.default_rng(seed)
     kinds: list[tuple[_Draw, float]] = [
         (_on_region_edges, _NEAR_WORDS),
@@ -45,12 +48,28 @@ def feasible_words(design: Design, count: int, seed: int = 0) -> Ints:
     return np.vstack([np.empty((0, rows.shape[1] - 1), np.int64), *batches])
 
 
-def status_edge_words(design: Design, count: int, seed: int = 0) -> Ints:
+def status_edge_words(design: Design | Bank, count: int, seed: int = 0) -> Ints:
     """Words on both sides of the feasible set's edge, out to a few times the status band."""
+    if isinstance(design, Bank):
+        return _from_each_member(design, status_edge_words, count, seed)
     rng = np.random.default_rng(seed)
     band = design.certificate.status_band * 2 * design.controller.input_limit
     points = _on_feasible_edge(design.partition, count, rng)
     return _words_near(design, points, max(_NEAR_WORDS, 4 * band), rng)
+
+
+def _from_each_member(
+    bank: Bank, draw: Callable[[Design, int, int], Ints], count: int, seed: int
+) -> Ints:
+    """Equal shares. Half of the selector's words lie at an end of their member's span."""
+    rng, batches = np.random.default_rng(seed), []
+    for number, (member, ends) in enumerate(zip(bank.members, bank.word_spans, strict=True)):
+        share = len(range(number, count, len(bank.members)))
+        words = draw(member, share, int(rng.integers(2**32)))
+        selector = rng.integers(ends[0], ends[1], len(words), endpoint=True)
+        selector[1::2] = rng.choice(ends, len(words) // 2)
+        batches.append(np.column_stack([words, selector]))
+    return np.vstack(batches)
 
 
 def _words_near(design: Design, x: Floats, spread: float, rng: Generator) -> Ints:

@@ -7,6 +7,7 @@ from empc.sim.verify.sampling import feasible_words, status_edge_words
 from empc.sim.verify.sensitive import sensitive_words
 from empc.sim.verify.tree_words import leaf_words, straddling_words
 from empc.synth.arrays import Ints
+from empc.synth.bank import Bank
 from empc.synth.design import Design
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import LANE_BITS, NOT_A_NUMBER, Status, word_limit
@@ -18,7 +19,7 @@ _SETTINGS_PER_EXTREME = 4
 
 
 def make_vectors(
-    design: Design, samples: int, seed: int = 0, progress: Progress = silent
+    design: Design | Bank, samples: int, seed: int = 0, progress: Progress = silent
 ) -> tuple[Ints, Coverage]:
     """Distinct rows of lanes in random order, with about `samples` random feasible ones."""
     controller = design.controller
@@ -61,7 +62,7 @@ def make_vectors(
     )
 
 
-def _random_words(design: Design, feasible: int, rng: np.random.Generator) -> Ints:
+def _random_words(design: Design | Bank, feasible: int, rng: np.random.Generator) -> Ints:
     limit, size = design.controller.input_limit, len(design.controller.parameters)
     return np.vstack(
         [

@@ -14,6 +14,7 @@ from empc.synth.problem.tables.preview import Preview
 from empc.synth.problem.tables.problem import Problem
 from empc.synth.problem.tables.raw import RawMpQP
 from empc.synth.problem.tables.scenario import Scenario
+from empc.synth.problem.tables.schedule import Schedule
 from empc.synth.problem.tables.soft import Soft
 from empc.synth.problem.tables.tracking import Tracking
 from empc.synth.problem.tables.vehicle import Vehicle
@@ -36,6 +37,7 @@ __all__ = [
     "RawMpQP",
     "Role",
     "Scenario",
+    "Schedule",
     "Soft",
     "Tracking",
     "Vehicle",

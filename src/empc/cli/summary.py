@@ -32,6 +32,31 @@ def summary(report: Report) -> list[str]:
         "The bound is on |output - optimum| at every feasible input word, given that the regions",
         "cover the feasible set. Rounding a measurement to a word can add the last figure.",
         *_closed_loop(report),
+        *_schedule(report),
+    ]
+
+
+def _schedule(report: Report) -> list[str]:
+    if not (schedule := report.get("schedule")):
+        return []
+    name, members = schedule["parameter"], schedule["members"]
+    rows = [
+        (
+            f"{member['point']:g}",
+            " to ".join(f"{member[end]:.5g}" for end in ("min", "max")),
+            f"{member['regions']:,}",
+            ", ".join(_rounded_up(output["error_bound"]) for output in member["outputs"]),
+            member["closed_loop"]["verdict"] if member["closed_loop"] else "not checked",
+        )
+        for member in members
+    ]
+    return [
+        "",
+        *aligned([(name, "chosen from", "regions", "proved bound", "closed loop"), *rows]),
+        "",
+        f"The last parameter, {name}, chooses a member; beyond these spans it is out_of_range.",
+        "The optimum meant is the chosen member's. A closed-loop verdict holds only for a plant",
+        "that stays at its member's point: none covers the values between, or switching.",
     ]
 
 

@@ -9,11 +9,18 @@ import numpy as np
 
 from empc.build import Build
 from empc.hdl.export import latency_cycles
+from empc.synth.bank import Bank, members_of
 from empc.synth.certificate.closed_loop import ASSUMPTIONS
 from empc.synth.errors import InputError
+from empc.synth.fixed.words import to_values
 
 FORMAT = 1
 Report = dict[str, Any]
+
+_MEMBER_KEYS = (
+    *("regions", "tree", "laws", "status_band", "outputs"),
+    *("terminal_set", "terminal_cost_decreases", "closed_loop"),
+)
 
 
 def make_report(build: Build) -> Report:
@@ -23,7 +30,7 @@ def make_report(build: Build) -> Report:
         "format": FORMAT,
         "name": build.problem.name,
         "digest": f"{controller.digest:08x}",
-        "regions": len(design.partition),
+        "regions": sum(len(member.partition) for member in members_of(design)),
         "tree": {"nodes": len(controller.nodes), "depth": controller.max_depth},
         "laws": len(controller.laws),
         "memory_bits": int(controller.memory_bits),
@@ -50,7 +57,18 @@ def make_report(build: Build) -> Report:
         "terminal_set": None if build.terminal_set is None else asdict(build.terminal_set),
         "terminal_cost_decreases": build.terminal_cost_decreases,
         "closed_loop": _closed_loop(build),
+        "schedule": _schedule(build, design) if isinstance(design, Bank) else None,
     }
+
+
+def _schedule(build: Build, bank: Bank) -> Report:
+    members = []
+    for point, words, member in zip(bank.points, bank.word_spans, build.members(), strict=True):
+        low, high = to_values((bank.selector,), words).tolist()
+        report = make_report(member)
+        place = {"point": float(point), "min": low, "max": high, "words": words.tolist()}
+        members.append(place | {key: report[key] for key in _MEMBER_KEYS})
+    return {"parameter": bank.selector.name, "members": members}
 
 
 def _closed_loop(build: Build) -> Report | None:

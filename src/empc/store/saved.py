@@ -5,7 +5,8 @@ from pathlib import Path
 
 from empc.build import Build
 from empc.store.archive import DamagedError, NewerError, read_archive, write_archive
-from empc.store.structure import check_closed_loop, check_structure
+from empc.store.structure import check_build
+from empc.synth.bank import Bank, members_of
 from empc.synth.errors import InputError
 
 FORMAT = 1
@@ -13,14 +14,16 @@ FORMAT = 1
 
 def save_build(build: Build, path: Path) -> None:
     """Equal builds give equal bytes. That is why the timings are left out."""
-    write_archive(path, replace(build, design=replace(build.design, seconds={})), FORMAT)
+    design = build.design
+    untimed = tuple(replace(member, seconds={}) for member in members_of(design))
+    design = replace(design, members=untimed) if isinstance(design, Bank) else untimed[0]
+    write_archive(path, replace(build, design=design), FORMAT)
 
 
 def load_build(path: Path) -> Build:
     try:
         build = read_archive(path, Build, FORMAT)
-        check_structure(build.design)
-        check_closed_loop(build.closed_loop, build.design.controller)
+        check_build(build)
     except NewerError as error:
         raise InputError(
             f"saved by a newer empc, in format {error}; this one reads up to format {FORMAT}",

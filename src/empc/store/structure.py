@@ -5,8 +5,10 @@ This says nothing on whether the tables compute the right thing: that is `empc v
 
 import numpy as np
 
+from empc.build import Build
 from empc.store.archive import DamagedError
 from empc.synth.arrays import Floats, Ints
+from empc.synth.bank import Bank, members_of
 from empc.synth.certificate.closed_loop import ClosedLoop
 from empc.synth.design import Design
 from empc.synth.fixed.controller import FixedController
@@ -18,18 +20,45 @@ from empc.synth.options import MAX_PARAMETERS, MAX_WORD_BITS
 _ACCUMULATOR_BITS = 63
 
 
-def check_structure(design: Design) -> None:
+def check_build(build: Build) -> None:
     """Raise `DamagedError` unless every shape, index and word length is as documented."""
-    n, m = len(design.controller.parameters), len(design.controller.outputs)
+    design, schedule = build.design, build.problem.schedule
+    _require(isinstance(design, Bank) == (schedule is not None), "the schedule")
+    for member in members_of(design):
+        _check_design(member)
+    if isinstance(design, Bank) and schedule:
+        _check_bank(design, schedule.points)
+        _require(len(build.member_figures) == len(design.members), "the number of members")
+        _require(build.closed_loop is None, "the closed-loop verdict")
+    for figures in build.member_figures or (build,):
+        _check_closed_loop(figures.closed_loop, members_of(design)[0].controller)
+
+
+def _check_bank(bank: Bank, points: tuple[float, ...]) -> None:
+    _require(np.array_equal(bank.points, points), "the schedule")
+    _require(len(bank.members) == len(points), "the number of members")
+    _check_controller(bank.controller)
+    formats = {(m.controller.parameters, m.controller.outputs) for m in bank.members}
+    shared = bank.controller.parameters[:-1], bank.controller.outputs
+    _require(formats == {shared}, "a member's number format")
+
+
+def _check_controller(controller: FixedController) -> None:
+    n, m = len(controller.parameters), len(controller.outputs)
     _require(1 <= n <= MAX_PARAMETERS and m >= 1, "the number of parameters or outputs")
-    _check_tables(design.controller, n, m)
-    _check_links(design.controller)
+    _check_tables(controller, n, m)
+    _check_links(controller)
+
+
+def _check_design(design: Design) -> None:
+    n, m = len(design.controller.parameters), len(design.controller.outputs)
+    _check_controller(design.controller)
     _check_partition(design.partition, n, m)
     _check_mpqp(design.mpqp, n, m)
     _check_arrays(design.certificate, error_bound=(m,), tolerance=(m,), measurement_effect=(m,))
 
 
-def check_closed_loop(result: ClosedLoop | None, controller: FixedController) -> None:
+def _check_closed_loop(result: ClosedLoop | None, controller: FixedController) -> None:
     if result is None:
         return
     n, m = len(controller.parameters), len(controller.outputs)

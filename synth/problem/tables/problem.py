@@ -15,6 +15,7 @@ from empc.synth.problem.tables.plant import Plant
 from empc.synth.problem.tables.preview import Preview
 from empc.synth.problem.tables.raw import RawMpQP
 from empc.synth.problem.tables.scenario import Scenario
+from empc.synth.problem.tables.schedule import Schedule
 from empc.synth.problem.tables.soft import Soft
 from empc.synth.problem.tables.table import Table
 from empc.synth.problem.tables.tracking import Tracking
@@ -24,7 +25,16 @@ from empc.synth.problem.vehicles import vehicle_plant
 
 FORMAT = 1
 _REQUIRED_TABLES = ("plant", "cost", "constraints", "horizon")
-_OPTIONAL_TABLES = ("vehicle", "disturbance", "tracking", "preview", "soft", "family", "scenario")
+_OPTIONAL_TABLES = (
+    "vehicle",
+    "disturbance",
+    "tracking",
+    "preview",
+    "soft",
+    "family",
+    "schedule",
+    "scenario",
+)
 
 
 class Problem(Table):
@@ -46,6 +56,7 @@ class Problem(Table):
     preview: Preview | None = None
     soft: Soft | None = None
     family: Family | None = None
+    schedule: Schedule | None = None
     scenario: Scenario | None = None
     mpqp: RawMpQP | None = None
     precision: Precision = Precision.model_validate({})
@@ -67,6 +78,13 @@ class Problem(Table):
         point = {"speed": speed, "curvature": curvature}
         changes = {key: value for key, value in point.items() if value is not None}
         return self.model_validate(dict(self) | {"vehicle": dict(self.vehicle) | changes})
+
+    def members(self) -> tuple[Self, ...]:
+        """The problem at each point of its schedule, without the schedule; or else just itself."""
+        if self.schedule is None:
+            return (self,)
+        single, variable = self.model_copy(update={"schedule": None}), self.schedule.variable
+        return tuple(single.at(**{variable: point}) for point in self.schedule.points)
 
     @model_validator(mode="before")
     @classmethod
@@ -107,6 +125,8 @@ class Problem(Table):
                 table.check_against(plant)
         if self.family:
             self.family.check_against(plant, self.vehicle)
+        if self.schedule:
+            self.schedule.check_against(self.vehicle)
         if plant.F and not self.preview:
             raise InputError(
                 f"is missing, but {plant.measured_names[0]} is measured",

@@ -20,7 +20,12 @@ from empc.synth.errors import CheckError
     metavar="DIR",
     help="The build folder. An earlier build there is replaced; your own files stay.",
 )
-def command(file: Path, folder: Path) -> None:
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Build a bank's members on this Dask scheduler's workers, not on local processes.",
+)
+def command(file: Path, folder: Path, scheduler: str | None) -> None:
     """Compile a problem file into gateware and C.
 
     FILE is the problem, in TOML. DIR receives the controller with its proved error bound.
@@ -36,12 +41,14 @@ def command(file: Path, folder: Path) -> None:
     with blaming(file), show_progress() as progress:
         problem = load_problem(file)
         check_destination(folder)
-        report = write_folder(compile_problem(problem, progress), folder, progress)
+        build = compile_problem(problem, progress, scheduler=scheduler)
+        report = write_folder(build, folder, progress)
     click.echo("\n".join([printable(f"Built {problem.name} in {folder}"), *summary(report)]))
     for warning in warnings(report):
         click.echo(warning, err=True)
-    loop = report["closed_loop"]
-    if loop and loop["robust"] and not loop["holds"]:
+    loops = [member.closed_loop for member in build.members()]
+    robust = problem.disturbance and problem.disturbance.robust
+    if robust and any(loop and not loop.holds for loop in loops):
         raise CheckError(
             "the closed loop of this robust design is not proved, so do not rely on this build",
             'Set constraints.terminal to "lqr", "low-complexity" or "control-invariant", and give '

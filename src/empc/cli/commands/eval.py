@@ -26,13 +26,14 @@ def command(folder: Path, points: Path, target: Target) -> None:
     matched by name. Prints CSV: the outputs, then ok, infeasible or out_of_range.
     """
     from empc.cli.progress import show_progress
-    from empc.points import read_points, write_results
+    from empc.points import write_results
     from empc.sim.targets import evaluate_on
     from empc.store.folder import read_folder
+    from empc.synth.reading.table import read_table
 
     design = read_folder(folder).design
-    theta = read_points(points, design.mpqp.parameter_names)
+    theta = read_table(points, [word.name for word in design.controller.parameters])
     with show_progress() as progress:
         values, status = evaluate_on(target, design, folder, theta, progress=progress)
-    write_results(sys.stdout, design.mpqp.output_names, values, status)
+    write_results(sys.stdout, [word.name for word in design.controller.outputs], values, status)
     sys.stdout.flush()  # so that a full disk is reported

@@ -1,0 +1,28 @@
+"""A bank in the loop. A simulated vehicle keeps its operating point, so one member drives."""
+
+import numpy as np
+
+from empc.sim.closed_loop.setting import default_scenario
+from empc.synth.arrays import Floats
+from empc.synth.bank import Bank
+from empc.synth.design import Design
+from empc.synth.fixed.words import to_lanes
+from empc.synth.problem import Problem, Scenario
+
+
+def driving_member(
+    problem: Problem, design: Design | Bank, scenario: Scenario | None
+) -> tuple[Problem, Design, Scenario | None, Floats]:
+    """The problem and design that drive, their scenario, and what θ lacks: a bank's selector."""
+    if not isinstance(design, Bank):
+        return problem, design, scenario, np.empty(0)
+    scenario = scenario or default_scenario(problem, design.members[0].partition)
+    keys = dict(problem.vehicle or ()) | ({"speed": scenario.speed} if scenario.speed else {})
+    by_speed = problem.schedule is not None and problem.schedule.variable == "speed"
+    value = np.array([keys["speed" if by_speed else "curvature"]])
+    theta = np.full((1, len(design.controller.parameters)), value)
+    [number] = design.chosen(to_lanes(design.controller.parameters, theta))
+    if by_speed:  # the baselines are then designed for the member's speed too
+        problem = problem.members()[number]
+        scenario = scenario.model_copy(update={"speed": keys["speed"]})
+    return problem, design.members[number], scenario, value

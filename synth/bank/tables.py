@@ -1,0 +1,127 @@
+"""Joins the members' tables, and checks the result by taking it apart again.
+
+Nodes that test the selector alone stand on top of both trees. A back end thus runs a bank as it
+runs any controller.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from empc.synth.arrays import Floats, Ints
+from empc.synth.bank.bank import Bank, word_spans
+from empc.synth.design import Design
+from empc.synth.errors import CheckError
+from empc.synth.fixed.controller import FixedController
+from empc.synth.fixed.words import WordFormat
+
+
+def join(members: Sequence[Design], points: Floats, selector: WordFormat) -> Bank:
+    """The members must have equal number formats and no mirror axis."""
+    parts = [member.controller for member in members]
+    n, changes = len(parts[0].parameters), len(parts) - 1
+    switches = np.zeros((changes, n + 2), np.int64)
+    switches[:, n] = 1
+    switches[:, -1] = -word_spans(selector, parts[0].input_bits, points)[1:, 0]
+
+    bodies, law_roots, status_roots = [], [], []
+    first_node, first_plane, first_law = 2 * changes, changes, 0
+    for part in parts:
+        nodes = part.nodes + np.array([first_plane, 0, 0])
+        leaf_shift = np.zeros((len(nodes), 1), np.int64)
+        leaf_shift[_nodes_under(part, part.law_root)] = first_law
+        nodes[:, 1:] += np.where(nodes[:, 1:] >= 0, first_node, -leaf_shift)
+        bodies.append(nodes)
+        law_roots.append(part.law_root + (first_node if part.law_root >= 0 else -first_law))
+        status_roots.append(part.status_root + (first_node if part.status_root >= 0 else 0))
+        first_node += len(nodes)
+        first_plane += len(part.planes)
+        first_law += len(part.laws)
+
+    top: list[list[int]] = []
+
+    def bisect(roots: list[int], start: int, end: int) -> int:
+        if end - start == 1:
+            return roots[start]
+        node, middle = len(top), (start + end) // 2
+        top.append([middle - 1])
+        top[node] += [bisect(roots, start, middle), bisect(roots, middle, end)]
+        return node
+
+    law_root, status_root = (bisect(roots, 0, len(parts)) for roots in (law_roots, status_roots))
+    controller = replace(
+        parts[0],
+        parameters=(*parts[0].parameters, selector),
+        law_root=law_root,
+        status_root=status_root,
+        nodes=np.vstack([np.array(top, np.int64), *bodies]),
+        planes=np.vstack([switches, *(np.insert(part.planes, n, 0, axis=1) for part in parts)]),
+        laws=np.concatenate([np.insert(part.laws, n, 0, axis=2) for part in parts]),
+        shifts=np.concatenate([part.shifts for part in parts]),
+    )
+    bank = Bank(points, tuple(members), controller)
+    check_joined(bank)
+    return bank
+
+
+def check_joined(bank: Bank) -> None:
+    """Show that on each member's words of the selector, the bank's tables are that member's.
+
+    The members' certificates then hold for the bank. Raises `CheckError` otherwise.
+    """
+    whole = bank.controller
+    for point, member, span in zip(bank.points, bank.members, bank.word_spans, strict=True):
+        part = member.controller
+        same = (
+            (whole.parameters[:-1], whole.outputs) == (part.parameters, part.outputs)
+            and (whole.input_bits, whole.output_bits) == (part.input_bits, part.output_bits)
+            and (whole.mirror_axis, part.mirror_axis) == (None, None)
+            and _same_tree(whole, part, span, of_laws=True)
+            and _same_tree(whole, part, span, of_laws=False)
+        )
+        if not same:
+            raise CheckError(
+                f"at {bank.selector.name} = {point:g} the bank's tables are not its member's",
+                "Build the controller again.",
+            )
+
+
+def _same_tree(whole: FixedController, part: FixedController, span: Ints, of_laws: bool) -> bool:
+    n = len(part.parameters)
+    link, own = (c.law_root if of_laws else c.status_root for c in (whole, part))
+    while link >= 0 and (plane := whole.planes[whole.nodes[link, 0]])[n] and not plane[:n].any():
+        first, last = plane[n] * span + plane[-1] >= 0
+        if first != last:
+            return False
+        link = int(whole.nodes[link, 2 if first else 1])
+
+    def same_rows(joined: Ints, single: Ints) -> bool:
+        return np.array_equal(joined, np.insert(single, n, 0, axis=-1))
+
+    pending, seen = [(link, own)], set()
+    while pending:
+        link, own = pair = pending.pop()
+        if pair in seen:
+            continue
+        seen.add(pair)
+        if link >= 0 and own >= 0:
+            (plane, *links), (own_plane, *owns) = whole.nodes[link], part.nodes[own]
+            same = same_rows(whole.planes[plane], part.planes[own_plane])
+            pending += zip(map(int, links), map(int, owns), strict=True)
+        elif of_laws and link < 0 and own < 0:
+            same = same_rows(whole.laws[~link], part.laws[~own])
+            same &= np.array_equal(whole.shifts[~link], part.shifts[~own])
+        else:
+            same = link == own
+        if not same:
+            return False
+    return True
+
+
+def _nodes_under(controller: FixedController, root: int) -> list[int]:
+    reached = {root}
+    for node, (_, *links) in enumerate(controller.nodes.tolist()):
+        if node in reached:
+            reached.update(links)
+    return [node for node in reached if node >= 0]
