@@ -1,5 +1,9 @@
 """The failures that empc explains to its user. Each carries the exit code of the command line."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 
 class EmpcError(Exception):
     """A failure with a cause and a remedy, and where known the file and key that led to it."""
@@ -34,3 +38,17 @@ class ToolError(EmpcError):
     """An outside tool is missing or failed."""
 
     exit_code = 3
+
+
+class InputWarning(UserWarning):
+    """What the user gave was usable, but may not be what was meant."""
+
+
+@contextmanager
+def blaming(file: Path) -> Iterator[None]:
+    """Name `file` in the errors that name none: the stages of the flow never see a path."""
+    try:
+        yield
+    except EmpcError as error:
+        error.file = error.file or str(file)
+        raise

@@ -1,34 +1,102 @@
 """Reading a problem file."""
 
 import os
+import re
 import tomllib
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from empc.synth.errors import InputError
+from empc.synth.errors import InputError, InputWarning, blaming
 from empc.synth.problem.tables.problem import Problem
+from empc.synth.problem.tables.scenario import Scenario
+from empc.synth.problem.tables.spelling import respell
+from empc.synth.reading.matrices import MatrixFiles
+from empc.synth.reading.text import MIB, read_text
+
+_LARGEST_FILE = MIB
+_DEEPEST = 12
+# tomllib's time and memory grow with the square of the number of parts in a key.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
+# What UTF-8 and the code pages of other scripts look like in Windows-1252.
+_GARBLED = re.compile(r"[^\0-\x7f]{4}|[ÂÃÎÏ][^\0-\x7fÀ-ÿ]")
+_TOO_DEEP = ("is nested too deeply", "Write a matrix as a list of rows.")
+# What may stand in a line that TOML refuses, and what helps then.
+_REMEDIES = {
+    r"[“”„‘’]": 'Use straight quotes (").',
+    r"[\u2212\u2013]": "Use the keyboard's - for a minus sign.",
+    r"[\xa0\u200b\u202f]": "Replace the invisible character there with a space.",
+    r'"[^"]*\\': "Write / between folders.",
+    r"^\s*(%|;|//)": "Begin a comment with #.",
+    r"\[[^\]\"']*(;|\d +[-\d])": 'Put MATLAB text in quotes, as in A = "[1 1; 0 1]".',
+    r"=\s*-?\d+,\d": "Use a decimal point.",
+    r"\b(Inf|INF|True|TRUE|False|FALSE)\b": "Write inf, true and false in lower case.",
+    r"(?<![\w\"])\.\d|\d\.(?!\d)": "Put a digit on each side of a decimal point.",
+    r"=\s*[A-Za-z]": "Put text in quotes.",
+}
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
-    """Read and check a TOML problem file. A problem without a `name` takes the file's."""
+    """Read and check a TOML problem file. A problem without a `name` takes the file's.
+
+    Matrices from other files are read now, and the problem keeps no trace of those files.
+    """
     file = Path(path)
-    try:
-        return Problem.model_validate({"name": file.stem} | _read_toml(file))
-    except InputError as error:
-        error.file = str(file)
-        raise
+    with blaming(file):
+        return Problem.model_validate({"name": file.stem} | _read_tables(file))
 
 
-def _read_toml(file: Path) -> dict[str, Any]:
+def load_scenario(file: Path) -> Scenario:
+    """The `scenario` table of a file, whatever else that holds."""
+    with blaming(file):
+        tables = _read_tables(file)
+        if "scenario" not in tables:
+            raise InputError("is missing", "Put the keys under [scenario].", key="scenario")
+        return Scenario.model_validate(tables["scenario"])
+
+
+def _read_tables(file: Path) -> dict[str, Any]:
+    text, guessed = read_text(file, _LARGEST_FILE)
+    tables = _parse(text)
+    foreign = [word for word in _words(tables) if not word.isascii()]
+    if guessed and foreign:
+        _own_up_to_guess(file, foreign)
+    return dict(respell(Problem, tables, "", MatrixFiles(file.parent)))
+
+
+def _own_up_to_guess(file: Path, words: list[str]) -> None:
+    garbled = [word for word in words if _GARBLED.search(word)]
+    cause = f"is not Unicode, and as Windows-1252 it holds {(garbled or words)[0][:40]!r}"
+    if garbled:
+        raise InputError(cause, "Save it as UTF-8.")
+    warnings.warn(f"{file} {cause}. If that is wrong, save it as UTF-8.", InputWarning, 4)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    if _LONG_KEY.search(re.sub(r"(?m)^[ \t]*+#.*", "", text)):
+        raise InputError(*_TOO_DEEP)
     try:
-        return tomllib.loads(file.read_bytes().decode("utf-8-sig"))
-    except OSError as error:
-        raise InputError(
-            f"cannot be read ({error.strerror})", "Give the path of a TOML problem file."
-        ) from None
-    except UnicodeDecodeError:
-        raise InputError("is not UTF-8 text", "Save it as UTF-8.") from None
+        return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"is not valid TOML: {error}", "Correct the syntax there.") from None
+        place = re.search(r"at line (\d+), column \d+\)$", str(error))
+        line = text.split("\n")[int(place[1]) - 1][:300].partition("#")[0] if place else ""
+        remedies = (remedy for symptom, remedy in _REMEDIES.items() if re.search(symptom, line))
+        repeated = re.search("overwrite|twice", str(error))
+        remedy = "Give it once." if repeated else next(remedies, "Correct the syntax there.")
+        raise InputError(f"is not valid TOML: {error}", remedy) from None
     except RecursionError:
-        raise InputError("is nested too deeply", "Write a matrix as a list of rows.") from None
+        raise InputError(*_TOO_DEEP) from None
+
+
+def _words(value: Any, depth: int = 0) -> Iterator[str]:
+    """All text among the values. On the way, refuses what is too deep or too long to print."""
+    if depth > _DEEPEST:
+        raise InputError(*_TOO_DEEP)
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for entry in value.values() if isinstance(value, dict) else value:
+            yield from _words(entry, depth + 1)
+    elif isinstance(value, int) and value.bit_length() > 4096:
+        raise InputError("holds a number of over a thousand digits", "Write inf for no bound.")

@@ -9,12 +9,13 @@ import dataclasses
 import hashlib
 import io
 import json
-import lzma
+import tokenize
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from types import UnionType
-from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from types import NoneType, UnionType
+from typing import Any, BinaryIO, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from pydantic import BaseModel, TypeAdapter
@@ -26,11 +27,13 @@ Members = dict[str, bytes]
 
 _FORMAT, _CONTENTS = "format.json", "contents.json"
 _DTYPES: dict[Any, str] = {Floats: "<f8", Ints: "<i8", Bools: "|b1"}
-_MAX_UNPACKED_BYTES = 2**32
+# A file may unpack to this much, plus so many times its size. Real tables shrink far less.
+_FREE_BYTES, _MOST_SHRINKAGE = 2**26, 100
 # All that zipfile, json, numpy and pydantic raise on bytes that are not what they should be.
 _MALFORMED = (
-    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError),
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
     *(ValueError, TypeError, LookupError, AttributeError, OverflowError),
+    *(SyntaxError, tokenize.TokenError),
 )
 
 
@@ -55,27 +58,37 @@ def write_archive(path: Path, value: object, version: int) -> None:
 
 def read_archive(path: Path, kind: type[T], version: int) -> T:
     """The `kind` in a file of this `version` or an earlier one."""
-    data = io.BytesIO(path.read_bytes())
-    try:
-        members = _unpack(data, version)
-        return cast(T, _decode(kind, json.loads(members[_CONTENTS]), members))
-    except (DamagedError, NewerError):
-        raise
-    except _MALFORMED as error:
-        raise DamagedError("its contents cannot be read") from error
+    with path.open("rb") as file:
+        try:
+            members = _unpack(file, version)
+            return cast(T, _decode(kind, json.loads(members[_CONTENTS]), members))
+        except (DamagedError, NewerError):
+            raise
+        except _MALFORMED as error:
+            raise DamagedError("its contents cannot be read") from error
 
 
-def _unpack(data: io.BytesIO, version: int) -> Members:
-    with zipfile.ZipFile(data) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-            raise DamagedError("it would unpack to more than 4 GiB")
-        header = json.loads(archive.read(_FORMAT))
+def _unpack(file: BinaryIO, version: int) -> Members:
+    allowed = _FREE_BYTES + _MOST_SHRINKAGE * file.seek(0, io.SEEK_END)
+    with zipfile.ZipFile(file) as archive:
+        if sum(member.file_size for member in archive.infolist()) > allowed:
+            raise DamagedError("it would unpack to far more than its size")
+        header = json.loads(_member(archive, _FORMAT))
         if header["format"] > version:
             raise NewerError(header["format"])
-        members = {name: archive.read(name) for name in archive.namelist() if name != _FORMAT}
+        members = {name: _member(archive, name) for name in archive.namelist() if name != _FORMAT}
     if _checksum(members) != header["sha256"]:
         raise DamagedError("its checksum does not match")
     return members
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    """Unpacks no more than the member's stated size, which zipfile can do only for these two."""
+    member = archive.getinfo(name)
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise DamagedError("it is packed by an unknown method")
+    with archive.open(member) as stream:
+        return stream.read(member.file_size)
 
 
 def _checksum(members: Members) -> str:
@@ -88,7 +101,7 @@ def _checksum(members: Members) -> str:
 def _encode(kind: Any, value: Any, name: str, members: Members) -> Any:
     if value is None:
         return None
-    kind = _required(kind)
+    kind = _option(kind, lambda option: isinstance(value, option))
     if kind in _DTYPES:
         stream = io.BytesIO()
         np.save(stream, value.astype(_DTYPES[kind], order="C", casting="safe"), allow_pickle=False)
@@ -109,9 +122,9 @@ def _encode(kind: Any, value: Any, name: str, members: Members) -> Any:
 
 
 def _decode(kind: Any, stored: Any, members: Members) -> Any:
-    if stored is None and _required(kind) is not kind:
+    if stored is None and isinstance(kind, UnionType) and NoneType in get_args(kind):
         return None
-    kind = _required(kind)
+    kind = _option(kind, lambda option: stored.keys() <= _field_types(option).keys())
     if kind in _DTYPES:
         array = np.lib.format.read_array(io.BytesIO(members[stored]), allow_pickle=False)
         if array.dtype != _DTYPES[kind]:
@@ -126,10 +139,14 @@ def _decode(kind: Any, stored: Any, members: Members) -> Any:
     return TypeAdapter(kind).validate_json(json.dumps(stored))
 
 
-def _required(kind: Any) -> Any:
-    """X for `X | None`."""
+def _option(kind: Any, fits: Callable[[Any], bool]) -> Any:
+    """X for `X | None`, and of a union of dataclasses the first that `fits`."""
     options = get_args(kind) if isinstance(kind, UnionType) else ()
-    return options[0] if options[1:] == (type(None),) else kind
+    if options[1:] == (NoneType,):
+        return options[0]
+    if options and all(map(dataclasses.is_dataclass, options)):
+        return next(filter(fits, options), options[0])
+    return kind
 
 
 def _field_types(kind: Any) -> dict[str, Any]:

@@ -82,6 +82,9 @@ def install(source: Path, folder: Path, *, keep_earlier: bool) -> None:
             _write(staged / name, (source / name).read_bytes())
         _write_index(staged / _LEDGER, kept | new)
         _swap(folder, [*stale, *new, _LEDGER])
+    except OSError as error:
+        error.filename = error.filename or str(folder)  # a failed write names no file
+        raise
     finally:
         _undo(folder)
     _prune(folder, stale)

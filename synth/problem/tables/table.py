@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from empc.synth.errors import InputError
+from empc.synth.problem.tables.spelling import respell
 from empc.synth.problem.tables.values import BadValueError
 
 
@@ -27,7 +28,7 @@ class Table(BaseModel):
     @classmethod
     def _explain_failure(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         try:
-            return validate(data)
+            return validate(respell(cls, data, cls.key))
         except ValidationError as failure:
             raise _explain(cls, failure) from None
 
@@ -41,6 +42,8 @@ def _explain(table: type[Table], failure: ValidationError) -> InputError:
     match error["type"]:
         case "extra_forbidden":
             cause, remedy = "unknown key", _suggest(path[-1], _keys_at(table, path[:-1]))
+        case "invalid_key":
+            cause, remedy = "has a key that is not text", "Use the names of the keys."
         case "missing":
             cause, remedy = "is missing", "Add it."
         case "model_type":

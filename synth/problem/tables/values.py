@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import unicodedata
 from numbers import Integral, Real
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ Rows = tuple[Numbers, ...]
 # Products of a few such numbers stay finite.
 _LARGEST = 1e50
 _LONGEST_DIAGONAL = 1000
+_LONGEST_NAME = 255
 
 
 class BadValueError(ValueError):
@@ -32,8 +34,19 @@ def _entries(value: Any) -> list[Any]:
     return entries
 
 
+def _scalar(value: Any) -> Any:
+    """MATLAB has no scalars, only 1×1 matrices."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else _plain(value)
+
+
+def _flat(value: Any) -> Any:
+    """Nor has it flat lists, only matrices of one row or one column."""
+    is_line = isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape
+    return np.asarray(value).ravel() if is_line else value
+
+
 def _number(value: Any) -> float:
-    value = _plain(value)
+    value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise BadValueError(
             f"{reprlib.repr(value)} stands where a number belongs",
@@ -50,7 +63,7 @@ def _number(value: Any) -> float:
 
 
 def _vector(value: Any) -> Numbers:
-    return tuple(map(_number, _entries(value)))
+    return tuple(map(_number, _entries(_flat(value))))
 
 
 def _bounds(value: Any) -> Numbers:
@@ -58,7 +71,7 @@ def _bounds(value: Any) -> Numbers:
     infinite = (math.inf, -math.inf, "inf", "-inf")
     return tuple(
         float(entry) if isinstance(entry, float | str) and entry in infinite else _number(entry)
-        for entry in _entries(value)
+        for entry in _entries(_flat(value))
     )
 
 
@@ -89,7 +102,7 @@ def _columns(value: Any) -> Rows:
 
 def as_weight(value: Any) -> Rows:
     """A matrix, given in full or by its diagonal."""
-    if not _is_flat(value):
+    if not _is_flat(_flat(value)):
         return _matrix(value)
     diagonal = _vector(value)
     if len(diagonal) > _LONGEST_DIAGONAL:
@@ -108,7 +121,9 @@ def _name(value: Any) -> str:
         raise BadValueError(
             f"{reprlib.repr(value)} is no name", "Write one line of text, in quotes."
         )
-    return value
+    if len(value) > _LONGEST_NAME:
+        raise BadValueError(f"has over {_LONGEST_NAME} characters", "Use a shorter name.")
+    return unicodedata.normalize("NFC", value)  # macOS stores accents as characters of their own
 
 
 def _names(value: Any) -> tuple[str, ...]:

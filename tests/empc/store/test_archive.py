@@ -1,12 +1,14 @@
+import json
 import zipfile
 from dataclasses import dataclass, make_dataclass, replace
 
 import numpy as np
 import pytest
 
-from empc.store.archive import DamagedError, NewerError, read_archive, write_archive
+from empc.store.archive import DamagedError, NewerError, _checksum, read_archive, write_archive
 from empc.synth.arrays import Bools, Floats, Ints
 from empc.synth.options import Precision
+from tests.support.fuzzing import mutations
 
 
 @dataclass(frozen=True)
@@ -96,3 +98,30 @@ def test_no_flipped_bit_or_truncation_changes_what_is_read(path):
             write_archive(path, loaded, 1)
             assert path.read_bytes() == good
     assert refused > len(good) / 2
+
+
+def test_an_archive_that_would_fill_the_memory_is_not_unpacked(path):
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("zeros", b"")
+        archive.getinfo("zeros").file_size = 2**30
+    with pytest.raises(DamagedError, match="far more than its size"):
+        read_archive(path, Whole, 1)
+
+
+@pytest.mark.filterwarnings("ignore")  # NumPy's, on odd headers
+def test_damage_behind_a_valid_checksum_is_an_error_of_one_kind(path):
+    with zipfile.ZipFile(path) as archive:
+        good = {name: archive.read(name) for name in archive.namelist() if name != "format.json"}
+    pieces, refused = [b"[" * 5000, b"null", b"{}", b"(", b"'", b"-1", b'"values.npy"'], 0
+    for name in ("contents.json", "values.npy"):
+        for data in mutations(good[name], 200, pieces):
+            members = good | {name: data}
+            with zipfile.ZipFile(path, "w") as archive:
+                header = json.dumps({"format": 1, "sha256": _checksum(members)})
+                for member in (members | {"format.json": header}).items():
+                    archive.writestr(*member)
+            try:
+                read_archive(path, Whole, 1)
+            except DamagedError as error:
+                refused += "checksum" not in str(error)
+    assert refused > 200

@@ -50,9 +50,9 @@ def test_a_nameless_problem_takes_the_name_of_its_file(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (None, "cannot be read"),
+        (None, "No such file"),
         (b"", "plant: is missing"),
-        (b"\xff\xfe", "is not UTF-8"),
+        (b"\x81", "line 1: is neither Unicode"),
         (b"\n[plant", "is not valid TOML"),
         (b"A = " + b"[" * 5000, "is nested too deeply"),
         (b"format = 2\n[novelty]", "format: 2 is newer"),
