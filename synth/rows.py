@@ -12,6 +12,11 @@ def unit_rows(rows: Floats) -> Floats:
     return np.asarray(rows / np.linalg.norm(rows[:, :-1], axis=1, keepdims=True))
 
 
+def scaled_rows(A: Floats, b: Floats, low: Floats, high: Floats) -> Floats:
+    """The unit rows of Aθ ≤ b, where the box stands for low ≤ θ ≤ high."""
+    return unit_rows(np.column_stack([A * ((high - low) / 2), b - A @ ((high + low) / 2)]))
+
+
 def mirrored(rows: Floats) -> Floats:
     """The rows of the set {-x}."""
     return np.column_stack([-rows[:, :-1], rows[:, -1]])

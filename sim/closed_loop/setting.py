@@ -43,7 +43,7 @@ class Setting:
 
     @classmethod
     def of(cls, problem: Problem, partition: Partition, scenario: Scenario | None) -> Self:
-        mpc, model, stage, target, layout = _describe(problem)
+        mpc, model, stage, target, layout = describe(problem)
         scenario = scenario or default_scenario(problem, partition)
         _check(scenario, mpc)
         true = Mpc.of(problem.at(speed=scenario.speed)) if scenario.speed else mpc
@@ -66,7 +66,7 @@ class Setting:
         return self.scenario.road is not None or self.scenario.plant != "linear"
 
 
-def _describe(problem: Problem) -> tuple[Mpc, Model, list[StageRows], Target | None, Layout]:
+def describe(problem: Problem) -> tuple[Mpc, Model, list[StageRows], Target | None, Layout]:
     """The first steps of `formulate`. The later ones may take minutes, and are of no use here."""
     if problem.mpqp:
         raise InputError(
@@ -103,7 +103,7 @@ def default_scenario(problem: Problem, partition: Partition) -> Scenario:
     """The problem's own; else steps of its references and measured disturbances, or many starts."""
     if problem.scenario:
         return problem.scenario
-    layout = _describe(problem)[-1]
+    layout = describe(problem)[-1]
     duration = _STEPS * layout.period
     profiles: dict[str, object] = {}
     for key, role, share, times in (

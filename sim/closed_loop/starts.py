@@ -13,7 +13,7 @@ from empc.synth.kernels.lp import maxima
 from empc.synth.mpqp.partition import Partition
 from empc.synth.problem import Memory, Role
 from empc.synth.problem.tables.scenario import Profile
-from empc.synth.rows import ball, box_rows, unit_rows
+from empc.synth.rows import ball, box_rows, scaled_rows, unit_rows
 
 # Shares of the way from the centre to the edge.
 _NEAR_EDGE, _WELL_INSIDE = 0.999, 0.5
@@ -40,7 +40,9 @@ def initial_states(
 
     memory = Memory(setting.layout, previous_input(setting))
     theta = memory.theta(np.zeros(states), *_first_signals(setting))
-    rows = _scaled(certified, partition) if certified else partition.feasible_rows
+    rows = partition.feasible_rows
+    if certified:
+        rows = scaled_rows(certified.A, certified.b, partition.theta_min, partition.theta_max)
     share = _NEAR_EDGE if scenario.x0 or certified else _WELL_INSIDE
     x = np.tile(partition.scaled(theta), (scenario.runs, 1))
     x[:, :states] = _towards_edge(_slice(rows, x[0, states:]), share, scenario.runs, rng)
@@ -63,11 +65,6 @@ def _rest(setting: Setting) -> Floats:
         return np.zeros(len(setting.model.weight))
     r, ahead = _first_signals(setting)
     return np.asarray(setting.target.steady @ np.concatenate([r, ahead[0]]))
-
-
-def _scaled(certified: CertifiedSet, partition: Partition) -> Floats:
-    half, centre = (partition.theta_max - partition.theta_min) / 2, partition.physical(np.zeros(1))
-    return unit_rows(np.column_stack([certified.A * half, certified.b - certified.A @ centre]))
 
 
 def _slice(rows: Floats, rest: Floats) -> Floats:
