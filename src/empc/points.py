@@ -10,11 +10,15 @@ from empc.synth.fixed.words import Status
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def as_text(cell: str) -> str:
+    """The apostrophe keeps a spreadsheet from running a user's text as a formula."""
+    return f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell
+
+
 def write_results(stream: TextIO, names: Sequence[str], values: Floats, status: Ints) -> None:
     """A header, then the outputs with the digits that read back exactly, and the status."""
     writer = csv.writer(stream, lineterminator="\n")
-    # The apostrophe keeps a spreadsheet from running a name as a formula.
-    writer.writerow([*(f"'{n}" if n.startswith(_FORMULA_STARTS) else n for n in names), "status"])
+    writer.writerow([*map(as_text, names), "status"])
     writer.writerows(
         [*row, Status(code)] for row, code in zip(values.tolist(), status.tolist(), strict=True)
     )
