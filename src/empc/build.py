@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from empc.jobs import run_jobs
+from empc.synth.arrays import Floats
 from empc.synth.bank import Bank
 from empc.synth.bank.formats import Ranges, selector_format
 from empc.synth.bank.tables import join
@@ -40,13 +41,14 @@ class MemberFigures:
     terminal_set: SetSize | None
     closed_loop: ClosedLoop | None
     terminal_cost_decreases: bool | None
+    terminal_rows: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Build:
     """`closed_loop` comes with a `disturbance` table, and `terminal_cost_decreases` with MPC.
 
-    With a `schedule` table the design is a `Bank`. The three figures are then None, and are found
+    With a `schedule` table the design is a `Bank`. The other figures are then None, and are found
     in each of `members()`.
     """
 
@@ -56,6 +58,13 @@ class Build:
     closed_loop: ClosedLoop | None = None
     terminal_cost_decreases: bool | None = None
     member_figures: tuple[MemberFigures, ...] = ()
+    terminal_rows: Floats | None = None  # (a, b) for a·θ ≤ b, over the first entries of θ
+
+    @property
+    def lacks_its_proof(self) -> bool:
+        """Whether the design is robust, yet its closed loop or a member's is not proved."""
+        table, loops = self.problem.disturbance, (member.closed_loop for member in self.members())
+        return bool(table and table.robust and any(loop and not loop.holds for loop in loops))
 
     def members(self) -> tuple["Build", ...]:
         """An ordinary build for each point of the schedule; without one, just this build."""
@@ -140,6 +149,7 @@ def _figures(
         None if terminal is None else SetSize(terminal.facets(), _volume(terminal)),
         None if loop is None else _close_loop(problem, loop, design, progress),
         formulation.terminal_cost_decreases,
+        None if terminal is None else np.column_stack([terminal.A, terminal.b]),
     )
 
 

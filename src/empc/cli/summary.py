@@ -1,8 +1,7 @@
 """The few lines that sum up a build's report."""
 
-from decimal import ROUND_CEILING, Context
-
 from empc.cli.text import aligned, printable
+from empc.digits import rounded_up
 from empc.store.report import Report
 
 
@@ -18,9 +17,9 @@ def summary(report: Report) -> list[str]:
     errors = [
         (
             output["name"],
-            _rounded_up(output["error_bound"]),
-            _rounded_up(output["tolerance"]),
-            _rounded_up(output["measurement_effect"]),
+            rounded_up(output["error_bound"]),
+            rounded_up(output["tolerance"]),
+            rounded_up(output["measurement_effect"]),
         )
         for output in report["outputs"]
     ]
@@ -45,7 +44,7 @@ def _schedule(report: Report) -> list[str]:
             f"{member['point']:g}",
             " to ".join(f"{member[end]:.5g}" for end in ("min", "max")),
             f"{member['regions']:,}",
-            ", ".join(_rounded_up(output["error_bound"]) for output in member["outputs"]),
+            ", ".join(rounded_up(output["error_bound"]) for output in member["outputs"]),
             member["closed_loop"]["verdict"] if member["closed_loop"] else "not checked",
         )
         for member in members
@@ -98,15 +97,10 @@ def warnings(report: Report) -> list[str]:
     proved = report["closed_loop"] and report["closed_loop"]["holds"]
     return [
         f"Warning: rounding the measurements to {report['word_bits']['input']} bits can move "
-        f"{printable(output['name'])} by up to {_rounded_up(output['measurement_effect'])}, more "
+        f"{printable(output['name'])} by up to {rounded_up(output['measurement_effect'])}, more "
         f"than its tolerance. The law is that steep in places, and amplifies sensor noise there "
         "too. Raise precision.input_bits if the sensors resolve more, or narrow the ranges."
         + (" The closed-loop proof allows for this rounding." if proved else "")
         for output in report["outputs"]
         if output["measurement_effect"] > output["tolerance"]
     ]
-
-
-def _rounded_up(bound: float) -> str:
-    """Three digits. To the nearest, a bound could come out smaller than what was proved."""
-    return f"{float(Context(3, ROUND_CEILING).create_decimal(f'{bound:.15g}')):g}"

@@ -46,9 +46,7 @@ def command(file: Path, folder: Path, scheduler: str | None) -> None:
     click.echo("\n".join([printable(f"Built {problem.name} in {folder}"), *summary(report)]))
     for warning in warnings(report):
         click.echo(warning, err=True)
-    loops = [member.closed_loop for member in build.members()]
-    robust = problem.disturbance and problem.disturbance.robust
-    if robust and any(loop and not loop.holds for loop in loops):
+    if build.lacks_its_proof:
         raise CheckError(
             "the closed loop of this robust design is not proved, so do not rely on this build",
             'Set constraints.terminal to "lqr", "low-complexity" or "control-invariant", and give '
