@@ -125,10 +125,8 @@ class PipelinedCore(wiring.Component):  # type: ignore[misc]
         for k, layer in enumerate(groups):
             words = words_in(2 + _LAYER_BEATS * k)
             below, exits = layer.test(pace, self._arithmetic, f"{tree}{k}", link, words)
-            following = exit_taken(below, exits)
-            if link.shape().signed:
-                earlier = pace.delayed(link, "earlier_link", beats=2)
-                following = Mux(earlier[-1], earlier, following)
+            earlier = pace.delayed(link, "earlier_link", beats=2)
+            following = Mux(earlier[-1], earlier, exit_taken(below, exits))
             link = pace.delayed(following, f"{tree}_link{k + 1}")
         return ~link
 

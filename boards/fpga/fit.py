@@ -1,6 +1,5 @@
 """Whether and how a controller fits a board. This is quick, runs no tool and needs no extra."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from math import ceil
 from typing import Literal
@@ -17,10 +16,11 @@ Goal = Literal["size", "latency"]
 _LABELS = {"luts": "LUTs", "dsps": "DSP blocks", "brams": "RAM blocks"}
 _LINK_LUTS = 700
 _TABLE_BITS_PER_LUT = 6
-# Each step's clock against that of one level. More planes spread further over the chip.
-_SPEED_BY_LEVELS = {1: 1.0, 2: 1.0, 3: 0.9, 4: 0.75}
-_PIPELINED_SPEED = 1.25
-_SMALL_PIPELINE_SPEED = 1.6  # with no table in block RAM, whose output is slow
+# The clock against the family's own figure. Several levels need no multiplexer between planes and
+# laws, but spread further over the chip; so does a large pipeline.
+_SPEED_BY_LEVELS = {1: 1.0, 2: 1.2, 3: 0.95, 4: 0.72}
+_SMALL_PIPELINE_SPEED = 1.6
+_SMALL_PIPELINE_LUTS = 4000
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def fit_board(
     """
     family = board.chip.family
 
-    def more_and_more_passes(levels: int) -> Iterator[Fit]:
+    def with_fewest_passes(levels: int) -> Fit:
         for count in [passes] if passes else range(1, MAX_PASSES + 1):
             architecture = Architecture(
                 kind=kind,
@@ -94,13 +94,13 @@ def fit_board(
                 constant_latency=constant_latency or kind == "pipelined",
             )
             fit = _estimate(controller, board, architecture)
-            yield fit
-            if fit.fits or fit.needs.dsps <= fit.has.dsps:  # more passes save nothing else
-                return
+            if fit.needs.dsps <= fit.has.dsps:  # more passes save little else
+                break
+        return fit
 
     most_levels = MAX_LEVELS if optimize == "latency" else 1
     choices = [levels] if levels else range(1, most_levels + 1)
-    fits = [list(more_and_more_passes(count))[-1] for count in choices]
+    fits = [with_fewest_passes(count) for count in choices]
     if fitting := [fit for fit in fits if fit.fits]:
         return min(fitting, key=lambda fit: fit.latency_cycles / fit.mhz)
     return min(fits, key=lambda fit: fit.load)
@@ -145,8 +145,8 @@ def _estimate(controller: FixedController, board: FpgaBoard, architecture: Archi
         else:
             brams += blocks * ceil(memory.read_ports / family.ram_read_ports)
     speed = _SPEED_BY_LEVELS[architecture.levels]
-    if architecture.kind == "pipelined":
-        speed *= _PIPELINED_SPEED if brams else _SMALL_PIPELINE_SPEED
+    if architecture.kind == "pipelined" and not brams and luts < _SMALL_PIPELINE_LUTS:
+        speed = _SMALL_PIPELINE_SPEED
     needs = Resources(luts, cost.multipliers, brams)
     return Fit(board, architecture, needs, timing.latency, timing.interval, family.mhz * speed)
 

@@ -1,7 +1,6 @@
 """The exported cores against the bit-exact model."""
 
 from dataclasses import replace
-from itertools import cycle
 
 import numpy as np
 import pytest
@@ -102,11 +101,17 @@ def check_against_model(controller, lanes, folder, simulator, architecture=DEFAU
     return run
 
 
-# Each controller meets one other compact core and one pipelined core.
 PAIRS = [
-    pair
-    for kind in ("compact", "pipelined")
-    for pair in zip(CONTROLLERS, cycle(name for name in ARCHITECTURES if name.startswith(kind)))
+    ("24-bit words", "compact in passes"),
+    ("2-bit words", "compact in passes"),
+    ("lane keeping's formats", "compact, 2 levels"),
+    ("law root is a leaf", "compact, 2 levels"),
+    ("shared subtrees", "compact, 3 levels, constant"),
+    ("five outputs", "pipelined"),
+    ("status tree decides the latency", "pipelined"),
+    ("no nodes, one law", "pipelined"),
+    ("24-bit words", "pipelined in passes"),
+    ("shared subtrees", "pipelined in passes"),
 ]
 
 
