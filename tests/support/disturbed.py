@@ -46,6 +46,10 @@ VARIANTS = {
     "narrow range": {"constraints": {"theta_min": [-3, -2], "theta_max": [4, 1]}},
     "rate limit": {"constraints": {"du_min": [-0.6], "du_max": [0.6]}, "cost": {"R_du": [1]}},
     "delay": {"plant": {"delay": 1}},
+    "delay and input rows": {
+        "plant": {"delay": 1},
+        "constraints": {"input": {"A": [[2], [-3]], "b": [1.8, 2.4]}},
+    },
     "low-complexity": {"constraints": {"terminal": "low-complexity"}},
     "control-invariant": {"constraints": {"terminal": "control-invariant"}},
     "control-invariant, biased": {

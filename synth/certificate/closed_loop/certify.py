@@ -31,11 +31,14 @@ def certify_loop(
     demands = demands_of(domain, loop, controller)
     if not np.isfinite(demands.rows).all():
         return ClosedLoop("undecided", reason="the plant's numbers overflow")
+    region = _within_bounds(Polytope(*true_states(domain, loop, controller)), loop)
+    if region.is_flat():
+        return ClosedLoop("undecided", reason="the measurement errors fill the whole feasible set")
 
     found = doubts(domain, demands.rows, controller, scale, progress)
     worst = heapq.nlargest(_DOUBTS_TRIED, found, key=lambda doubt: doubt.excess)
     if worst:
-        example = counter_example(worst, domain, demands, loop, controller)
+        example = counter_example(worst, region, demands, loop, controller)
         if example is None:
             return ClosedLoop(
                 "undecided",
@@ -45,13 +48,10 @@ def certify_loop(
         return ClosedLoop("refuted", counter_example=example)
     if bound_status_band(partition, controller) == np.inf:
         return ClosedLoop("undecided", reason="the status tree may refuse a feasible word")
-    return ClosedLoop(
-        "proved", _within_bounds(Polytope(*true_states(domain, loop, controller)), loop)
-    )
+    return ClosedLoop("proved", CertifiedSet(region.A, region.b))
 
 
-def _within_bounds(region: Polytope, loop: Loop) -> CertifiedSet:
+def _within_bounds(region: Polytope, loop: Loop) -> Polytope:
     """The proof asks the state constraints of each successor. The first state needs them too."""
     bounds = Polytope(loop.G[:, : len(loop.A)], loop.g).rows(~loop.involves_input)
-    region &= bounds.rows(region.support(bounds.A) > bounds.b)
-    return CertifiedSet(region.A, region.b)
+    return region & bounds.rows(region.support(bounds.A) > bounds.b)

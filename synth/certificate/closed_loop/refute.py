@@ -9,17 +9,24 @@ from empc.synth.certificate.closed_loop.result import CounterExample
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import Status, to_lanes, to_values
 from empc.synth.loop import Loop
-from empc.synth.rows import excess
+from empc.synth.sets import Polytope
 
 # How far a doubtful point is moved into its piece. The deepest example is the most telling.
 _PULLS = (0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 0.0)
+# A state that is moved into the set ends this share of the way from its centre to its edge.
+_INSIDE = 1 - 1e-6
 
 
 def counter_example(
-    doubts: list[Doubt], domain: Floats, demands: Demands, loop: Loop, controller: FixedController
+    doubts: list[Doubt], region: Polytope, demands: Demands, loop: Loop, controller: FixedController
 ) -> CounterExample | None:
-    """A step from a word in `domain` that breaks a constraint or loses the status `ok`."""
+    """A step from a true state in `region` that breaks a constraint or loses the status `ok`.
+
+    The proof also reckons with states up to two measurement errors outside `region`. Nothing is
+    claimed of those, so a step from one of them would refute nothing.
+    """
     middle, half = spans(controller.parameters)
+    centre = half * region.preimage(np.diag(half)).chebyshev_ball()[0]
     which = [doubt.demand for doubt in doubts]
     points, inner = np.array([(doubt.point, doubt.inner) for doubt in doubts]).swapaxes(0, 1)
     now, then = demands.now[which], demands.then[which]
@@ -30,15 +37,14 @@ def counter_example(
     for pull in _PULLS:
         near = middle + half * np.nan_to_num(points + pull * (inner - points))
         q = to_values(controller.parameters, to_lanes(controller.parameters, near))
-        x = q - noise
+        x = _moved_into(region, centre, q - noise)
         u, status = controller.evaluate(x + noise)
         next_x = x @ loop.A.T + u @ loop.B.T + w @ loop.E.T
         next_status = controller.evaluate(next_x + next_noise)[1]
 
         broken_now, broken_then = _broken(loop, x, u), _broken(loop, next_x, u)
         broken = np.where(loop.involves_input, broken_now, broken_then)
-        fair = (status == Status.OK) & (excess(domain, (q - middle) / half) < 0)
-        fair &= ~broken_now[:, ~loop.involves_input].any(axis=1)
+        fair = (status == Status.OK) & (x @ region.A.T <= region.b).all(axis=1)
         for k in np.flatnonzero(fair & (broken.any(axis=1) | (next_status != Status.OK)))[:1]:
             return CounterExample(
                 state=x[k],
@@ -51,6 +57,12 @@ def counter_example(
                 breaks=loop.keys[broken[k].argmax()] if broken[k].any() else "status",
             )
     return None
+
+
+def _moved_into(region: Polytope, centre: Floats, x: Floats) -> Floats:
+    """Each state that is outside moves straight towards `centre` until it is inside."""
+    reach = ((x - centre) @ region.A.T / (region.b - region.A @ centre)).max(axis=1, keepdims=True)
+    return np.where(reach < 1, x, centre + (x - centre) * _INSIDE / np.maximum(reach, 1))
 
 
 def _broken(loop: Loop, x: Floats, u: Floats) -> Bools:

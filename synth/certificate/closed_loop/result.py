@@ -8,16 +8,17 @@ from empc.synth.arrays import Floats
 Verdict = Literal["proved", "refuted", "undecided", "not covered"]
 
 ASSUMPTIONS = (
-    "the plant is exactly the linear model, with w within w_min and w_max at every step",
+    "the plant is exactly the discrete linear model; only the sampling instants count",
+    "w is constant during each sample, and within w_min and w_max",
     "each state is measured to within its noise, and rounded to the nearest word",
     "each output is applied exactly, for one sample, after the model's delay",
-    "the first state is in the set",
+    "the first state is in the set, together with any past outputs that are parameters",
 )
 
 
 @dataclass(frozen=True, eq=False)
 class CounterExample:
-    """One simulated step from a feasible measurement of status `ok`, and what it `breaks`."""
+    """One simulated step from a state of which the claim was made, and what it `breaks`."""
 
     state: Floats
     noise: Floats  # added to the state before it is rounded to words

@@ -68,7 +68,20 @@ def allow_for_errors(
     new = [(*row, bound) not in known for row, bound in zip(ranges.A, ranges.b, strict=True)]
     steps = range(1, mpc.horizon.prediction + 1)
     guarded.append(StageRows(ranges.rows(np.flatnonzero(new)), steps, _RANGE))
-    return Allowance(guarded, lumped, tightens=True)
+    return Allowance(guarded + _on_past_inputs(mpc, guarded, steps), lumped, tightens=True)
+
+
+def _on_past_inputs(mpc: Mpc, stage: list[StageRows], steps: range) -> list[StageRows]:
+    """The QP refuses past inputs that break `constraints.input`, so each move must leave room."""
+    n, m = len(mpc.plant.state_names), len(mpc.plant.input_names)
+    axes = np.eye(n + m * (mpc.past_inputs + 1))
+    *past, move = np.split(axes[n:], mpc.past_inputs + 1)
+    return [
+        StageRows(group.rows.preimage(move.T @ earlier), steps, group.key)
+        for group in stage
+        if group.key == "input"
+        for earlier in past
+    ]
 
 
 def tighten(

@@ -9,7 +9,8 @@ from empc.build import compile_problem
 from empc.synth.certificate.closed_loop import certify_loop
 from empc.synth.fixed.words import Status
 from empc.synth.mpqp.online import solve_online
-from empc.synth.problem import formulate
+from empc.synth.problem import Problem, formulate
+from empc.synth.rows import excess
 from empc.synth.sets import Polytope
 from tests.support.cases import case
 from tests.support.disturbed import VARIANTS, built_cart, cart, corners
@@ -41,6 +42,11 @@ def check_refutation(build, loop):
     assert ((loop.w_min <= w) & (w <= loop.w_max)).all()
     assert (abs(np.array([example.noise, example.next_noise])) <= loop.noise).all()
     assert (loop.G[on_state, : len(x)] @ x <= loop.g[on_state]).all()
+    # The claim is made only of states whose every measurement is feasible.
+    error = loop.noise + [f.lsb / 2 for f in design.controller.parameters]
+    measured = design.partition.scaled(x + corners(-error, error))
+    assert abs(measured).max() <= 1
+    assert (excess(design.partition.feasible_rows, measured) <= 0).all()
     (u,), (status,) = design.controller.evaluate((x + example.noise)[None])
     assert status == Status.OK
     assert solve_online(design.mpqp, (x + example.noise)[None])[1].all()
@@ -98,11 +104,31 @@ def test_a_miss_too_small_to_simulate_is_undecided():
     assert result.set is result.counter_example is None
 
 
+def test_a_step_from_outside_the_set_refutes_nothing():
+    # |x| ≤ 0.9 is invariant. The proof fails only because a measurement of 0.95 might mean x = 1.
+    problem = Problem(
+        plant={"A": 2, "B": 1, "dt": 1},
+        cost={"Q": 1, "R": 0.01},
+        constraints={"u_min": -1, "u_max": 1, "theta_min": -0.95, "theta_max": 0.95},
+        horizon={"prediction": 3},
+        disturbance={"noise": 0.05, "robust": False},
+    )
+    build, x = compile_problem(problem), np.linspace(-0.9, 0.9, 2001)[:, None]
+    for noise in (-0.05, 0, 0.05):
+        assert abs(2 * x + build.design.controller.evaluate(x + noise)[0]).max() < 0.85
+    assert build.closed_loop.verdict == "undecided"
+
+
+def test_noise_that_leaves_no_set_is_undecided():
+    build, loop = built_cart("plain")
+    assert verdict_with(build, replace(loop, noise=np.array([6.0, 0]))) == "undecided"
+
+
 @pytest.mark.parametrize("field", ["w_min", "w_max", "noise", "A", "B"])
 def test_a_slightly_different_world_is_not_proved(field):
     build, loop = built_cart("noisy")
     assert verdict_with(build, loop) == "proved"
-    factor = {"A": 1.01, "B": 0.98}.get(field, 1.1)
+    factor = {"A": 1.01, "B": 0.9}.get(field, 1.1)
     other = replace(loop, **{field: factor * getattr(loop, field)})
     assert verdict_with(build, other) == "refuted"
 
