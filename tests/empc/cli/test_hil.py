@@ -97,7 +97,7 @@ def test_a_reset_fails_one_test_and_a_raw_mpqp_has_no_closed_loop(tmp_path, monk
         result = run("hil", tmp_path, "--port", port, *FEW)
     assert (result.exit_code, verdicts(result)) == (1, ["FAIL", "pass"]), result.output
     assert "the device was reset" in result.stdout
-    assert "not run: the closed loop: a raw mpQP has no plant" in result.stdout
+    assert "not run  the closed loop: a raw mpQP has no plant" in result.stdout
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from empc.cli.output import json_option, record, say
 from empc.cli.text import aligned, printable
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ def _megahertz(context: click.Context, option: click.Parameter, mhz: float | Non
     is_flag=True,
     help="On an iCE40, do not simulate the synthesised core, which needs a C++ compiler.",
 )
+@json_option
 def command(
     folder: Path,
     board_name: str,
@@ -126,14 +128,15 @@ def command(
         entry = _report_entry(fit, made, place, vectors)
         add_to_folder(build, folder, Path(files), ("boards", board.name), entry)
 
+    record(folder=folder, board=board.name, **entry)
     if made.image is None:
-        click.echo(printable(f"Wrote a Vivado build for {board.name} in {folder / place}"))
+        say(printable(f"Wrote a Vivado build for {board.name} in {folder / place}"))
     else:
-        click.echo(printable(f"Wrote {folder / entry['image']}"))
-    click.echo("\n".join(aligned(_summary(fit, made, vectors))))
+        say(printable(f"Wrote {folder / entry['image']}"))
+    say(*aligned(_summary(fit, made, vectors)))
     if made.image is None:
-        click.echo("Vivado was not run: there is no image, and timing is unchecked.")
-        click.echo("To make top.bit, run this in that folder: vivado -mode batch -source top.tcl")
+        say("Vivado was not run: there is no image, and timing is unchecked.")
+        say("To make top.bit, run this in that folder: vivado -mode batch -source top.tcl")
 
 
 def _report_entry(fit: "Fit", made: "Bitstream", place: Path, vectors: int) -> dict[str, Any]:

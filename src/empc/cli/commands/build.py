@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from empc.cli.failures import blaming
+from empc.cli.output import json_option, record, say
 from empc.cli.text import printable
-from empc.synth.errors import CheckError
+from empc.synth.errors import CheckError, blaming
 
 
 @click.command("build")
@@ -25,6 +25,7 @@ from empc.synth.errors import CheckError
     metavar="ADDRESS",
     help="Build a bank's members on this Dask scheduler's workers, not on local processes.",
 )
+@json_option
 def command(file: Path, folder: Path, scheduler: str | None) -> None:
     """Compile a problem file into gateware and C.
 
@@ -43,7 +44,8 @@ def command(file: Path, folder: Path, scheduler: str | None) -> None:
         check_destination(folder)
         build = compile_problem(problem, progress, scheduler=scheduler)
         report = write_folder(build, folder, progress)
-    click.echo("\n".join([printable(f"Built {problem.name} in {folder}"), *summary(report)]))
+    record(folder=folder, report=report, warnings=list(warnings(report)))
+    say(printable(f"Built {problem.name} in {folder}"), *summary(report))
     for warning in warnings(report):
         click.echo(warning, err=True)
     if build.lacks_its_proof:

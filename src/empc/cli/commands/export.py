@@ -6,6 +6,7 @@ from typing import Literal
 
 import click
 
+from empc.cli.output import json_option, record, say
 from empc.cli.text import printable
 
 _BUSES = ("axi4-stream", "axi4-lite", "wishbone")
@@ -27,6 +28,7 @@ _BUSES = ("axi4-stream", "axi4-lite", "wishbone")
     default="compact",
     help="A pipelined core is written too, and everything goes into DIR/gateware/pipelined.",
 )
+@json_option
 def command(folder: Path, buses: tuple[str, ...], kind: Literal["compact", "pipelined"]) -> None:
     """Write bus wrappers and FuseSoC core files.
 
@@ -50,5 +52,6 @@ def command(folder: Path, buses: tuple[str, ...], kind: Literal["compact", "pipe
         write_buses(controller, dict.fromkeys(buses), gateware, architecture)
         names = sorted(path.relative_to(files).as_posix() for path in gateware.iterdir())
         add_to_folder(build, folder, files, ("exports", kind), sorted({*earlier, *names}))
+    record(files=[folder / name for name in names])
     for name in names:
-        click.echo(printable(f"Wrote {folder / name}"))
+        say(printable(f"Wrote {folder / name}"))

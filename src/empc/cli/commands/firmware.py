@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import click
 
 from empc.boards.mcu.catalog import MCU_BOARDS, MICROPYTHON_BOARDS, McuBoard, MicroPythonBoard
+from empc.cli.output import json_option, record, say
 from empc.cli.text import printable
+from empc.synth.errors import blaming
 
 if TYPE_CHECKING:
     from empc.synth.fixed.controller import FixedController
@@ -23,12 +25,12 @@ _Made = tuple[dict[str, object], list[str]]  # the report's entry, and the lines
     required=True,
     help=f"{' and '.join(MICROPYTHON_BOARDS)} run MicroPython; the others run the C alone.",
 )
+@json_option
 def command(folder: Path, board: str) -> None:
     """Make a microcontroller image that serves the controller over the serial link.
 
     Writes it to DIR/boards/BOARD, and its figures to report.json.
     """
-    from empc.cli.failures import blaming
     from empc.store.folder import add_to_folder, read_folder
 
     build = read_folder(folder)
@@ -40,7 +42,8 @@ def command(folder: Path, board: str) -> None:
         else:
             entry, lines = _modules(controller, folder, MICROPYTHON_BOARDS[board], files)
         add_to_folder(build, folder, files, ("boards", board), entry)
-    click.echo("\n  ".join([printable(f"Wrote {folder / str(entry['image'])}"), *lines]))
+    record(folder=folder, board=board, **entry)
+    say("\n  ".join([printable(f"Wrote {folder / str(entry['image'])}"), *lines]))
 
 
 def _bare_image(controller: "FixedController", folder: Path, board: McuBoard, files: Path) -> _Made:

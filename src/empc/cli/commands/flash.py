@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from empc.cli.output import json_option, record, say
 from empc.cli.text import printable
 from empc.synth.errors import InputError
 
@@ -19,6 +20,7 @@ from empc.synth.errors import InputError
 @click.option("--probe", help="The programmer's serial number, if several are plugged in.")
 @click.option("--port", help="MicroPython: the serial port, if several boards are plugged in.")
 @click.option("--loader-board", help="FPGA: openFPGALoader's name for a board of your own.")
+@json_option
 def command(
     folder: Path,
     board: str,
@@ -61,8 +63,9 @@ def command(
             )
         flash_bitstream(image, loader, persist=persist, probe=probe)
         lasting = ", in its flash memory" if persist else ", until power-off"
-    click.echo(printable(f"Loaded {controller.name} into {board}{lasting}."))
-    click.echo(printable(f"Test it with: empc hil {folder} --port PORT"))
+    record(name=controller.name, board=board)
+    say(printable(f"Loaded {controller.name} into {board}{lasting}."))
+    say(printable(f"Test it with: empc hil {folder} --port PORT"))
 
 
 def _refuse(board: str, **options: str | None) -> None:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from empc.cli.checks import show_checks
+from empc.cli.output import json_option, record, say
 from empc.cli.text import printable
 from empc.synth.errors import CheckError, InputError
 from empc.synth.progress import Progress
@@ -36,6 +38,7 @@ _SIMULATED = "sim"
     type=click.Path(file_okay=False, path_type=Path),
     help="A folder in which to keep VCD files.",
 )
+@json_option
 def command(
     folder: Path,
     port: str,
@@ -84,7 +87,7 @@ def command(
         cause = f"{failed} of {len(report.checks)} checks failed"
         raise CheckError(cause, "Do not use this device.", file=port)
     where = "a simulated board" if port == _SIMULATED else port
-    click.echo(printable(f"{controller.name}: all {len(report.checks)} checks passed on {where}"))
+    say(printable(f"{controller.name}: all {len(report.checks)} checks passed on {where}"))
 
 
 def _simulate(
@@ -121,13 +124,11 @@ def _simulate(
 def _show(report: "HilReport", simulated: bool) -> None:
     import numpy as np
 
-    for check in report.checks:
-        verdict = click.style("pass", "green") if check.passed else click.style("FAIL", "red")
-        click.echo(f"{verdict}  {printable(f'{check.name}: {check.detail}')}")
-    for reason in report.not_run:
-        click.echo(f"not run: {reason}")
+    show_checks(report.checks, report.not_run)
     least, median, most = 1e3 * np.percentile(report.round_trips, [0, 50, 100])
-    click.echo(
+    round_trip = {"least": least, "median": median, "most": most}
+    record(simulated=simulated, round_trip_ms=round_trip, resent=report.resent)
+    say(
         f"Round trip{' through the simulation' * simulated}: least {least:.2f} ms, "
         f"median {median:.2f} ms, most {most:.2f} ms; {report.resent:,} requests sent again"
     )

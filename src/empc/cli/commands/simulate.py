@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
-from empc.cli.failures import blaming
+from empc.cli.output import json_option, record, say
 from empc.cli.text import aligned, printable
 from empc.sim.choices import TARGETS, Target
-from empc.synth.errors import CheckError, InputError
+from empc.synth.errors import CheckError, blaming
 
 if TYPE_CHECKING:
     from empc.build import Build
     from empc.sim.closed_loop import Simulation
-    from empc.synth.problem import Problem, Scenario
+    from empc.synth.problem import Problem
     from empc.synth.problem.tables.scenario import PlantModel
 
 _FOLDER = "simulation"
@@ -57,6 +57,7 @@ _PATH = click.Path(path_type=Path)
 @click.option("--runs", type=click.IntRange(min=1), help="The number of runs.")
 @click.option("--seed", type=click.IntRange(min=0), help="For the random choices.")
 @click.option("-o", "--output", type=_PATH, help=f"The results' folder.  [default: DIR/{_FOLDER}]")
+@json_option
 def command(
     folder: Path,
     targets: tuple[Target, ...],
@@ -76,6 +77,8 @@ def command(
     from empc.cli.progress import show_progress
     from empc.sim.closed_loop import BASELINES, Baseline, default_scenario, simulate
     from empc.store.folder import read_folder
+    from empc.synth.bank import members_of
+    from empc.synth.problem.files import load_scenario
 
     build = read_folder(folder)
     problem, design = build.problem, build.design
@@ -84,7 +87,8 @@ def command(
     if compare:
         names += ["float", *(b for b in BASELINES if problem.vehicle or b != "pure-pursuit")]
     with blaming(file or folder), show_progress() as progress:
-        scenario = _read_scenario(file) if file else default_scenario(problem, design.partition)
+        partition = members_of(design)[0].partition  # all members have the same ranges
+        scenario = load_scenario(file) if file else default_scenario(problem, partition)
         keys = dict(scenario.on(plant) if plant else scenario)
         if road:
             keys |= _road_keys(road, problem)
@@ -107,8 +111,8 @@ def command(
         progress("writing the results", 0, None)
         _save(build, folder, output, simulations)
 
-    click.echo("\n".join(_summary(problem.name, simulations)))
-    click.echo(printable(f"Wrote runs.csv and plot.png to {output or folder / _FOLDER}"))
+    say(*_summary(problem.name, simulations))
+    say(printable(f"Wrote runs.csv and plot.png to {output or folder / _FOLDER}"))
     if failed := [s.controller for s in simulations if s.controller in targets and not s.passed]:
         raise CheckError(
             f"the closed loop failed on {', '.join(failed)}",
@@ -117,22 +121,12 @@ def command(
         )
 
 
-def _read_scenario(file: Path) -> "Scenario":
-    from empc.synth.problem import Scenario
-    from empc.synth.problem.files import _read_toml
-
-    tables = _read_toml(file)
-    if "scenario" not in tables:
-        raise InputError("is missing", "Put the keys under [scenario].", key="scenario")
-    return Scenario.model_validate(tables["scenario"])
-
-
 def _road_keys(file: Path, problem: "Problem") -> dict[str, Any]:
     """The road in `file`. It also replaces the scenario's length and its profile of the bend."""
-    from empc.points import read_points
     from empc.sim.roads import through_waypoints
+    from empc.synth.reading.table import read_table
 
-    points = read_points(file, ("x", "y"))
+    points = read_table(file, ("x", "y"))
     with blaming(file):
         through_waypoints(points)
     keys = {"road": {"waypoints": points}, "steps": None, "measured": None}
@@ -144,14 +138,17 @@ def _save(
 ) -> None:
     from empc.sim.closed_loop.summary import outcome
     from empc.store.folder import add_to_folder
+    from empc.store.transaction import install, locked
 
-    if output:
-        _write(output, simulations)
-        return
+    entry = {simulation.controller: outcome(simulation) for simulation in simulations}
+    record(folder=output or folder / _FOLDER, simulation=entry)
     with TemporaryDirectory(prefix="empc-") as scratch:
         _write(Path(scratch) / _FOLDER, simulations)
-        entry = {simulation.controller: outcome(simulation) for simulation in simulations}
-        add_to_folder(build, folder, Path(scratch), [_FOLDER], entry)
+        if output and output.resolve() != (folder / _FOLDER).resolve():
+            with locked(output):
+                install(Path(scratch) / _FOLDER, output, keep_earlier=True)
+        else:
+            add_to_folder(build, folder, Path(scratch), [_FOLDER], entry)
 
 
 def _write(folder: Path, simulations: Sequence["Simulation"]) -> None:
