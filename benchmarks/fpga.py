@@ -29,7 +29,7 @@ ROWS = [
     Row(LANE_KEEPING, 3, "icebreaker"),
     Row(LANE_KEEPING, 3, "tang-nano-9k"),
     Row(LANE_KEEPING, 7, "ulx3s-85f"),
-    Row(LANE_KEEPING, 7, "ulx3s-85f", ("--optimize", "latency")),
+    Row(LANE_KEEPING, 7, "ulx3s-85f", ("--optimize", "latency", "--clock", "50")),
     Row("double_integrator", None, "ulx3s-85f", PIPELINED),
     Row(LANE_KEEPING, 3, "ulx3s-85f", PIPELINED),
 ]

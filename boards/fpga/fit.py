@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, dataclass
 from math import ceil
-from typing import Literal
 
 from empc.boards.fpga.catalog import FPGA_BOARDS, Family, FpgaBoard
 from empc.hdl.architecture import MAX_LEVELS, MAX_PASSES, Architecture, Kind, core_timing
@@ -10,8 +9,7 @@ from empc.hdl.cost import core_cost
 from empc.hdl.parts.tables import MemorySize
 from empc.synth.errors import InputError
 from empc.synth.fixed.controller import FixedController
-
-Goal = Literal["size", "latency"]
+from empc.synth.options import Goal
 
 _LABELS = {"luts": "LUTs", "dsps": "DSP blocks", "brams": "RAM blocks"}
 _LINK_LUTS = 700
@@ -72,7 +70,7 @@ def fit_board(
     board: FpgaBoard,
     *,
     kind: Kind = "compact",
-    optimize: Goal = "size",
+    optimize: Goal = "balanced",
     levels: int | None = None,
     passes: int | None = None,
     constant_latency: bool = False,

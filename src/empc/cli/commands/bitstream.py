@@ -13,8 +13,9 @@ from empc.cli.text import aligned, printable
 
 if TYPE_CHECKING:
     from empc.boards.fpga.bitstream import Bitstream
-    from empc.boards.fpga.fit import Fit, Goal
+    from empc.boards.fpga.fit import Fit
     from empc.hdl.architecture import Kind
+    from empc.synth.options import Goal
 
 _RANDOM_VECTORS = 200  # on top of those that the trees call for
 
@@ -44,7 +45,7 @@ def _megahertz(context: click.Context, option: click.Parameter, mhz: float | Non
 )
 @click.option(
     "--optimize",
-    type=click.Choice(["size", "latency"], case_sensitive=False),
+    type=click.Choice(["balanced", "size", "latency"], case_sensitive=False),
     show_default="the problem's precision.optimize",
     help="With latency, the core tests several planes at once if the board has room.",
 )
@@ -107,7 +108,7 @@ def command(
         controller,
         board,
         kind=kind,
-        optimize=optimize or getattr(build.problem.precision, "optimize", "size"),
+        optimize=optimize or build.problem.precision.optimize,
         levels=levels,
         passes=passes,
         constant_latency=constant_latency,
