@@ -1,0 +1,1 @@
+"""The Python API, which `empc` exports. docs/python-api.md describes it."""

@@ -1,0 +1,52 @@
+"""The data that the page's scripts draw. page/model.js reads it."""
+
+import base64
+import zlib
+from dataclasses import asdict
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from empc.build import Build
+from empc.plots.slices import SET_COLOURS, named_sets, region_rows, resting_point
+from empc.synth.arrays import Floats
+from empc.synth.bank import members_of
+
+# The regions' outlines are left out beyond this many numbers, which take about 2 MB.
+_MOST_OUTLINE_NUMBERS = 400_000
+
+
+def packed(values: ArrayLike, kind: Literal["f4", "i4", "i8"]) -> dict[str, str]:
+    data = zlib.compress(np.asarray(values).astype(f"<{kind}").tobytes())
+    return {"kind": kind, "deflated": base64.b64encode(data).decode()}
+
+
+def slice_payload(build: Build) -> dict[str, Any]:
+    """The integer tables in full, and the geometry to the accuracy of a picture."""
+    controller = build.design.controller
+    numbers = sum(member.partition.rows.size for member in members_of(build.design))
+    return {
+        "parameters": [asdict(word) for word in controller.parameters],
+        "outputs": [asdict(word) for word in controller.outputs],
+        "inputLimit": int(controller.input_limit),
+        "outputLimit": int(controller.output_limit),
+        "mirrorAxis": None if controller.mirror_axis is None else int(controller.mirror_axis),
+        "lawRoot": int(controller.law_root),
+        "statusRoot": int(controller.status_root),
+        "nodes": packed(controller.nodes, "i4"),
+        "planes": packed(controller.planes, "i8"),
+        "laws": packed(controller.laws, "i8"),
+        "shifts": packed(controller.shifts, "i4"),
+        "point": resting_point(build).tolist(),
+        "regions": _pieces([*region_rows(build)]) if numbers <= _MOST_OUTLINE_NUMBERS else None,
+        "sets": [
+            {"name": name, "colour": SET_COLOURS[name], "pieces": _pieces(pieces)}
+            for name, pieces in named_sets(build).items()
+        ],
+    }
+
+
+def _pieces(polytopes: list[Floats]) -> dict[str, Any]:
+    starts = np.cumsum([0, *(rows.size for rows in polytopes)])
+    return {"rows": packed(np.vstack(polytopes), "f4"), "starts": packed(starts, "i4")}

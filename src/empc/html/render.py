@@ -1,0 +1,42 @@
+"""Fills in the page. Jinja escapes every value, and the scripts treat names as text."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from empc.build import Build
+from empc.digits import rounded_up
+from empc.html.boards import fpga_rows, mcu_rows
+from empc.html.figures import gains, leaves_by_depth
+from empc.html.payload import slice_payload
+from empc.html.runs import closed_loop_runs
+
+
+def render_report(build: Build, report: Mapping[str, Any]) -> str:
+    """`report` is what report.json holds. Equal builds give equal pages: no time is shown."""
+    templates = Environment(
+        loader=PackageLoader("empc.html", "page"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"up": rounded_up, "n": "{:,}".format, "g": "{:.4g}".format}
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    controller, built = build.design.controller, report.get("boards", {})
+    return templates.get_template("report.html.jinja").render(
+        report=report,
+        problem=build.problem,
+        controller=controller,
+        is_unproved=build.lacks_its_proof,
+        gains=gains(build),
+        trees={
+            "Law tree": leaves_by_depth(controller, controller.law_root),
+            "Status tree": leaves_by_depth(controller, controller.status_root),
+        },
+        fpgas=fpga_rows(build, built),
+        mcus=mcu_rows(controller, built),
+        runs=closed_loop_runs(build),
+        slices=slice_payload(build),
+    )

@@ -1,0 +1,1 @@
+"""Slices of a controller, and plots of them. Only `draw` loads matplotlib."""

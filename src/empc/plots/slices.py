@@ -1,0 +1,94 @@
+"""What a picture of a controller shows.
+
+Rows are scaled as in a `Partition`, and span all of the controller's parameters: in a bank, those
+of each member hold only where the selector chooses it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from empc.build import Build
+from empc.synth.arrays import Floats
+from empc.synth.bank import Bank, members_of
+from empc.synth.rows import ball, box_rows, excess, scaled_rows
+
+SET_COLOURS = {"feasible set": "#1b1f24", "terminal set": "#00734d", "certified set": "#c23fc9"}
+# A slice that only touches a set leaves a polygon no wider than this.
+_THIN = 1e-9
+
+
+def resting_point(build: Build) -> Floats:
+    """The θ through which slices pass by default: zero if that is well inside, else a centre."""
+    number = len(members_of(build.design)) // 2
+    partition = members_of(build.design)[number].partition
+    theta = np.zeros(len(partition.theta_min))
+    rows = np.vstack([partition.feasible_rows, box_rows(len(theta))])
+    if excess(rows, partition.scaled(theta[None]))[0] > -_THIN:
+        # The largest ball may lie at one end of a long set.
+        theta = partition.physical((ball(rows)[0] + 9 * partition.centres.mean(axis=0)) / 10)
+    return with_selector(build, number, theta)
+
+
+def with_selector(build: Build, member: int, theta: Floats) -> Floats:
+    """A member's θ as the controller takes it."""
+    design = build.design
+    return np.append(theta, design.points[member]) if isinstance(design, Bank) else theta
+
+
+def region_rows(build: Build) -> Iterator[Floats]:
+    for number, member in enumerate(members_of(build.design)):
+        for region in range(len(member.partition)):
+            yield _lifted(build, number, member.partition.region_rows(region))
+
+
+def named_sets(build: Build) -> dict[str, list[Floats]]:
+    """Those among `SET_COLOURS` that the build has, with the rows of a piece for each member."""
+    sets: dict[str, list[Floats]] = {name: [] for name in SET_COLOURS}
+    for number, member in enumerate(build.members()):
+        partition = members_of(build.design)[number].partition
+        ends = partition.theta_min, partition.theta_max
+        own = {"feasible set": partition.feasible_rows}
+        if (terminal := member.terminal_rows) is not None:
+            terminal = terminal[terminal[:, :-1].any(axis=1)]
+            A = np.pad(terminal[:, :-1], [(0, 0), (0, len(ends[0]) + 1 - terminal.shape[1])])
+            own["terminal set"] = scaled_rows(A, terminal[:, -1], *ends)
+        if member.closed_loop and (certified := member.closed_loop.set):
+            own["certified set"] = scaled_rows(certified.A, certified.b, *ends)
+        for name, rows in own.items():
+            sets[name].append(_lifted(build, number, rows))
+    return {name: pieces for name, pieces in sets.items() if pieces}
+
+
+def _lifted(build: Build, member: int, rows: Floats) -> Floats:
+    if not isinstance(bank := build.design, Bank):
+        return rows
+    low, high = (bank.word_spans[member] + [-0.5, 0.5]) / bank.controller.input_limit
+    span = np.zeros((2, rows.shape[1] + 1))
+    span[:, -2:] = [[-1, -low], [1, high]]
+    return np.vstack([span, np.insert(rows, -1, 0, axis=1)])
+
+
+def polygon(rows: Floats, point: Floats, axes: list[int]) -> Floats:
+    """The corners, in order, of the slice along two `axes` through `point`; none if it misses."""
+    fixed = point.copy()
+    fixed[axes] = 0
+    normals, room = rows[:, axes], rows[:, -1] - rows[:, :-1] @ fixed
+    if (room < -abs(normals).sum(axis=1) - _THIN).any():
+        return np.empty((0, 2))
+    corners = np.array([[-1.0, -1], [1, -1], [1, 1], [-1, 1]])
+    for normal, limit in zip(normals, room, strict=True):
+        height = corners @ normal - limit
+        if height.max() <= _THIN:
+            continue
+        if height.min() >= -_THIN:
+            return np.empty((0, 2))
+        kept = []
+        for i in range(len(corners)):
+            if (height[i - 1] > 0) != (height[i] > 0):
+                share = height[i - 1] / (height[i - 1] - height[i])
+                kept.append(corners[i - 1] + share * (corners[i] - corners[i - 1]))
+            if height[i] <= 0:
+                kept.append(corners[i])
+        corners = np.array(kept)
+    return corners

@@ -1,0 +1,34 @@
+import re
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+
+import empc
+from tests.support.paths import ROOT
+
+
+def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    text, names = (ROOT / "docs" / "python-api.md").read_text(), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(code, names)
+    plt.close("all")
+    assert [ax.get_title("left") for ax in names["panels"]] == [
+        "position",
+        "speed",
+        "force",
+        "status",
+    ]
+    assert (tmp_path / "build" / "report.html").exists()
+
+
+def test_every_exported_name_resolves():
+    assert all(getattr(empc, name).__name__ == name for name in empc.__all__)
+    assert set(empc.__all__) <= set(dir(empc)) and not hasattr(empc, "nonsense")
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import empc, sys; print(*(m for m in sys.modules if m.startswith(('numpy', 'empc.'))))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
