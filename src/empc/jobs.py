@@ -13,12 +13,13 @@ import threading
 import time
 import traceback
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
+from importlib import import_module
 from importlib.metadata import version
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
 
@@ -42,31 +43,36 @@ class JobLost(ToolError):
         super().__init__(cause, "It probably ran out of memory: make the design smaller.")
 
 
+class Runner(Protocol):
+    def __call__(self, jobs: Sequence[Callable[[], R]], /) -> Iterator[tuple[int, R | JobLost]]:
+        """Each job's index and result, as they finish."""
+
+
 def run_jobs(
     function: Callable[[T], R], items: Iterable[T], scheduler: str | None = None
 ) -> list[R]:
     """`function` of each item, in order. The first job to raise ends the others with its error."""
+    jobs = [partial(function, item) for item in items]
     results: dict[int, R] = {}
-    with closing(finished_jobs(function, list(items), scheduler)) as finished:
-        for index, result in finished:
+    with workers(len(jobs), scheduler) as run:
+        for index, result in run(jobs):
             if isinstance(result, JobLost):
                 raise result
             results[index] = result
-    return [results[index] for index in sorted(results)]
+    return [results[index] for index in range(len(jobs))]
 
 
-def finished_jobs(
-    function: Callable[[T], R], items: Sequence[T], scheduler: str | None = None
-) -> Generator[tuple[int, R | JobLost], None, None]:
-    """Each item's index and result, as they finish. Closing the generator ends the jobs."""
-    jobs = [partial(function, item) for item in items]
+@contextmanager
+def workers(most_jobs: int, scheduler: str | None = None) -> Iterator[Runner]:
+    """Workers that serve several rounds of jobs. Leaving the block abandons unfinished ones."""
     if scheduler is not None:
-        check_scheduler(scheduler)
-        yield from _on_dask(jobs, scheduler) if jobs else ()
+        with closing(_connect(scheduler)) as client:
+            yield partial(_on_dask, client, scheduler)
     elif multiprocessing.current_process().daemon:  # which may not have children
-        yield from enumerate(job() for job in jobs)
-    elif jobs:
-        yield from _on_processes(jobs)
+        yield lambda jobs: enumerate(job() for job in jobs)
+    else:
+        with closing(_Processes(most_jobs)) as processes:
+            yield processes.run
 
 
 def check_scheduler(address: str) -> None:
@@ -81,40 +87,46 @@ def check_scheduler(address: str) -> None:
     require_extra("cluster", "distributed")
 
 
-def _on_processes(jobs: Sequence[Callable[[], R]]) -> Iterator[tuple[int, R | JobLost]]:
-    from empc.synth.kernels.jit import thread_count  # slow to load, and workers may not need it
+class _Processes:
+    """A death breaks a whole pool. With a pool for each worker it hits the guilty job alone."""
 
-    # A death breaks a whole pool. With a pool for each worker it hits the guilty job alone.
-    workers = min(len(jobs), thread_count())
-    env = {f"{library}_NUM_THREADS": "1" for library in _BLAS_THREADS}
-    env["NUMBA_NUM_THREADS"] = str(thread_count() // workers)
-    new_pool = partial(
-        ProcessPoolExecutor, 1, initializer=_follow_parent, initargs=(os.getpid(),), env=env
-    )
-    pools = [new_pool() for _ in range(workers)]
-    waiting, deaths = deque(range(len(jobs))), Counter[int]()
-    running: dict[Future[R], tuple[int, int]] = {}
-    try:
+    def __init__(self, most_jobs: int) -> None:
+        from empc.synth.kernels.jit import thread_count  # slow to load; workers may not need it
+
+        count = max(1, min(most_jobs, thread_count()))
+        self._env = {f"{library}_NUM_THREADS": "1" for library in _BLAS_THREADS}
+        self._env["NUMBA_NUM_THREADS"] = str(thread_count() // count)
+        self._pools = [self._new_pool() for _ in range(count)]
+
+    def run(self, jobs: Sequence[Callable[[], R]]) -> Iterator[tuple[int, R | JobLost]]:
+        waiting, deaths = deque(range(len(jobs))), Counter[int]()
+        running: dict[Future[R], tuple[int, int]] = {}
         while waiting or running:
-            idle = set(range(workers)) - {worker for worker, _ in running.values()}
+            idle = set(range(len(self._pools))) - {worker for worker, _ in running.values()}
             for worker in sorted(idle)[: len(waiting)]:
                 index = waiting.popleft()
-                running[_submit(pools[worker], jobs[index])] = worker, index
+                running[_submit(self._pools[worker], jobs[index])] = worker, index
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 worker, index = running.pop(future)
                 if not isinstance(future.exception(), BrokenExecutor):
                     yield index, future.result()
                     continue
-                pools[worker].shutdown(kill_workers=True)
-                pools[worker] = new_pool()
+                self._pools[worker].shutdown(kill_workers=True)
+                self._pools[worker] = self._new_pool()
                 deaths[index] += 1
                 if deaths[index] < _ATTEMPTS:
                     waiting.appendleft(index)
                 else:
                     yield index, JobLost()
-    finally:
-        for pool in pools:
+
+    def close(self) -> None:
+        for pool in self._pools:
             pool.shutdown(kill_workers=True)
+
+    def _new_pool(self) -> Any:
+        """Its process starts with the first job."""
+        parent = (os.getpid(),)
+        return ProcessPoolExecutor(1, initializer=_follow_parent, initargs=parent, env=self._env)
 
 
 def _submit(pool: Any, job: Callable[[], R]) -> Future[R]:
@@ -139,44 +151,52 @@ def _follow_parent(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_dask(jobs: Sequence[Callable[[], R]], address: str) -> Iterator[tuple[int, R | JobLost]]:
-    import distributed
-
-    dask: Any = distributed  # most of it is not annotated
+def _connect(address: str) -> Any:
+    check_scheduler(address)
+    dask: Any = import_module("distributed")
     try:
-        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ToolError(
             f"no Dask scheduler answers at {address}",
             "Start one with `dask scheduler`, or leave out --scheduler to use this machine.",
         ) from error
-    with closing(client):
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError as error:
-            raise ToolError(
-                f"the Dask scheduler at {address} has no workers",
-                f"Start some with `dask worker {address}`.",
-            ) from error
+
+
+def _on_dask(
+    client: Any, address: str, jobs: Sequence[Callable[[], R]]
+) -> Iterator[tuple[int, R | JobLost]]:
+    dask: Any = import_module("distributed")
+    if not jobs:
+        return
+    with _blaming_cluster(address, "has no workers", f"Start some with `dask worker {address}`."):
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    remedy = f"Check that it still runs, and that it and its workers have empc {version('empc')}."
+    with _blaming_cluster(address, "takes no jobs", remedy):
+        # Inside a partial, Dask takes no part of an item for a task of its own.
         futures = {
             client.submit(partial(_dask_job, job, version("empc")), pure=False): index
             for index, job in enumerate(jobs)
         }
-        for future in dask.as_completed(futures, loop=client.loop):
+    for future in dask.as_completed(futures, loop=client.loop):
+        with _blaming_cluster(address, "did not finish a job", remedy):
             try:
                 result, failure = future.result()
             except dask.KilledWorker:
                 result, failure = JobLost(), None
-            except (Exception, CancelledError) as error:
-                raise ToolError(
-                    f"the Dask cluster at {address} failed ({type(error).__name__})",
-                    "Check that the scheduler still runs, and that it and its workers have "
-                    f"empc {version('empc')}.",
-                ) from error
-            if failure is not None:
-                raise failure
-            future.release()
-            yield futures[future], result
+        if failure is not None:
+            raise failure
+        future.release()
+        yield futures[future], result
+
+
+@contextmanager
+def _blaming_cluster(address: str, cause: str, remedy: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        cause = f"the Dask scheduler at {address} {cause} ({type(error).__name__})"
+        raise ToolError(cause, remedy) from error
 
 
 def _dask_job(job: Callable[[], R], wanted: str) -> tuple[R | None, Exception | None]:

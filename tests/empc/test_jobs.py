@@ -3,12 +3,13 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
 
 from empc import jobs
-from empc.jobs import JobLost, finished_jobs, run_jobs
+from empc.jobs import JobLost, run_jobs, workers
 from empc.synth.errors import InputError, ToolError
 from empc.synth.kernels.jit import thread_count
 from tests.support.cluster import LOOPBACK, cluster, foreign_host, loopback_only
@@ -30,17 +31,17 @@ def refusing():
     def job(item):
         if item:
             raise InputError("no good", "Mend it.", key="plant.A")
-        time.sleep(600)
+        time.sleep(3600)
 
     return job
 
 
 def test_local_workers_share_the_cores():
     reports = run_jobs(thread_report(), range(2))
-    workers = {pid for pid, _, _ in reports}
-    assert len(workers) == min(2, thread_count()) and os.getpid() not in workers
-    assert {(own, blas) for _, own, blas in reports} == {(thread_count() // len(workers), 1)}
-    assert not any(map(psutil.pid_exists, workers))
+    pids = {pid for pid, _, _ in reports}
+    assert len(pids) == min(2, thread_count()) and os.getpid() not in pids
+    assert {(own, blas) for _, own, blas in reports} == {(thread_count() // len(pids), 1)}
+    assert not any(map(psutil.pid_exists, pids))
     assert run_jobs(abs, []) == []
 
 
@@ -52,7 +53,8 @@ def test_a_job_is_repeated_when_its_worker_dies_and_only_a_hopeless_one_is_lost(
             os._exit(1)
         return item * item
 
-    results = dict(finished_jobs(job, range(4)))
+    with workers(4) as run:
+        results = dict(run([partial(job, item) for item in range(4)]))
     assert isinstance(results.pop(1), JobLost)
     assert results == {0: 0, 2: 4, 3: 9}
     assert [len((tmp_path / str(item)).read_text()) for item in range(4)] == [1, 3, 2, 1]
@@ -78,13 +80,19 @@ def test_a_script_needs_no_main_guard_and_gets_its_results_in_order(tmp_path):
     assert (done.stdout, done.stderr) == ("once\n[-5, 0, -1]\n", "")
 
 
-def test_dask_gives_a_job_one_thread_and_passes_on_its_error(tmp_path):
+def test_dask_gives_a_job_one_thread_and_passes_on_its_error(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with cluster(tmp_path, workers=1) as dask:
-        assert run_jobs(thread_report(), [0], dask.address) == [(dask.workers[0].pid, 1, 1)]
+        assert run_jobs(thread_report(), [0], dask.address) == [(*dask.workers.values(), 1, 1)]
         assert run_jobs(len, [(abs, 1), "abc"], dask.address) == [2, 3]  # no item is a Dask task
         with pytest.raises(InputError) as caught:
             run_jobs(refusing(), [True], dask.address)
         assert str(caught.value) == "plant.A: no good. Mend it."
+        with pytest.raises(JobLost):
+            run_jobs(os._exit, [1], dask.address)
+        monkeypatch.setattr(jobs, "_WORKER_SECONDS", 0.2)
+        with pytest.raises(ToolError, match="has no workers"):
+            run_jobs(abs, [1], dask.address)
 
 
 def test_a_worker_with_another_version_refuses():

@@ -18,7 +18,7 @@ LOOPBACK = "127.0.0.1"
 @dataclass
 class Cluster:
     address: str
-    workers: list[subprocess.Popen]
+    workers: dict[str, int]  # the process id of the worker at each address
 
 
 def foreign_host(event, arguments):
@@ -62,10 +62,10 @@ def cluster(folder, workers=2):
         address = start().stdout.readline().strip()
         assert address.startswith(f"tcp://{LOOPBACK}:")
         started = [start(address) for _ in range(workers)]
-        for worker in started:
-            assert worker.stdout.readline().startswith(f"tcp://{LOOPBACK}:")
+        pids = {worker.stdout.readline().strip(): worker.pid for worker in started}
+        assert all(name.startswith(f"tcp://{LOOPBACK}:") for name in pids)
         with loopback_only(log):
-            yield Cluster(address, started)
+            yield Cluster(address, pids)
     finally:
         for process in processes:
             process.kill()

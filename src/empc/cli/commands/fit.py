@@ -1,0 +1,68 @@
+"""`empc fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from empc.boards.fpga.catalog import FPGA_BOARDS
+from empc.cli.text import aligned, printable
+from empc.synth.errors import CheckError, blaming
+
+if TYPE_CHECKING:
+    from empc.sweep import Trial
+
+
+@click.command("fit")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--board",
+    required=True,
+    metavar="B",
+    help="A board that `empc bitstream` or `empc firmware` knows by name.",
+)
+def command(file: Path, board: str) -> None:
+    """Find the tightest tolerance that fits a board.
+
+    Builds FILE at five tolerances between 1e-6 and 0.1, and writes nothing.
+    """
+    from empc.cli.progress import show_progress
+    from empc.sweep import tightest_fit
+    from empc.sweep.stages import is_robust
+    from empc.synth.problem import load_problem
+
+    with blaming(file), show_progress() as progress:
+        problem = load_problem(file)
+        found = tightest_fit(problem, board, progress)
+    best, place = found.best, found.trials.index(found.best)
+    image = "bitstream" if found.board in FPGA_BOARDS else "firmware"
+    lines = [
+        printable(f"{problem.name} fits {found.board} at a tolerance of {best.tolerance:g}"),
+        *aligned([["tolerance", "outcome", "KiB", "load", "µs"], *map(_cells, found.trials)]),
+    ]
+    if not place:
+        lines.append("No tighter tolerance is searched.")
+    elif reason := found.trials[place - 1].reason:
+        lines.append(printable(f"The board is not the limit. The next step fails: {reason}"))
+    lines.append(
+        f"Set precision.tolerance = {best.tolerance:g} and build. The load is an estimate, which "
+        f"`empc {image} DIR --board {found.board}` confirms."
+    )
+    click.echo("\n".join(lines))
+    if is_robust(problem) and best.closed_loop_proof != "proved":
+        raise CheckError(
+            "the closed loop of this robust design is not proved at that tolerance",
+            "`empc build` says why.",
+            key="disturbance.robust",
+            file=str(file),
+        )
+
+
+def _cells(trial: "Trial") -> list[str]:
+    return [
+        f"{trial.tolerance:g}",
+        trial.outcome,
+        "-" if trial.memory_bits is None else f"{trial.memory_bits / 8192:.2f}",
+        "-" if trial.board_load is None else f"{trial.board_load:.0%}",
+        "-" if trial.latency_us is None else f"{trial.latency_us:.3g}",
+    ]

@@ -1,0 +1,132 @@
+"""Keeps the result of each stage under a hash of all that went into it.
+
+Only the process that runs the sweep reads and writes here, so workers need no shared disk.
+"""
+
+import dataclasses
+import hashlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar, get_type_hints
+from uuid import uuid4
+
+import numpy as np
+from pydantic import BaseModel
+
+import empc
+from empc.jobs import JobLost, Runner
+from empc.store.archive import DamagedError, NewerError, read_archive, write_archive
+from empc.synth.errors import EmpcError, ToolError
+from empc.synth.progress import Progress
+
+R = TypeVar("R")
+
+_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Failure:
+    """One that is not `lasting` may be the machine's fault, so the next sweep tries again."""
+
+    message: str
+    lasting: bool = True
+
+
+class Stages:
+    def __init__(self, folder: Path, run: Runner, progress: Progress) -> None:
+        self._folder, self._run, self._progress = folder, run, progress
+
+    def results(
+        self, label: str, stage: Callable[..., R], calls: Sequence[tuple[Any, ...]]
+    ) -> list[R | Failure]:
+        """`stage` of each tuple of arguments; equal ones are worked out once."""
+        keys = [f"{stage.__name__}-{content_key(call)}" for call in calls]
+        wanted = dict(zip(keys, calls, strict=True))
+        known: dict[str, R | Failure] = {}
+        kind = get_type_hints(stage)["return"]
+        for key in wanted:
+            if (stored := self._load(key, kind)) is not None:
+                known[key] = stored
+        missing = [key for key in wanted if key not in known]
+        if missing:
+            if known:
+                label += f" ({len(known)} of {len(wanted)} are cached)"
+            self._progress(label, len(known), len(wanted))
+        for index, result in self._run([partial(_attempt, stage, wanted[k]) for k in missing]):
+            outcome = Failure(str(result), False) if isinstance(result, JobLost) else result
+            self._store(missing[index], outcome)
+            # Read back, so that the next stage gets the very same bytes now and on resuming.
+            known[missing[index]] = self._load(missing[index], kind) or outcome
+            self._progress(label, len(known), len(wanted))
+        return [known[key] for key in keys]
+
+    def _load(self, key: str, kind: type[R]) -> R | Failure | None:
+        with suppress(FileNotFoundError, DamagedError, NewerError):
+            return read_archive(self._folder / f"{key}.done", kind, _FORMAT)
+        with suppress(FileNotFoundError, DamagedError, NewerError):
+            return read_archive(self._folder / f"{key}.failed", Failure, _FORMAT)
+        return None
+
+    def _store(self, key: str, outcome: object) -> None:
+        failed = isinstance(outcome, Failure)
+        if isinstance(outcome, Failure) and not outcome.lasting:
+            return
+        unfinished = self._folder / f"{uuid4().hex}.part"
+        try:
+            write_archive(unfinished, outcome, _FORMAT)
+            unfinished.replace(self._folder / f"{key}.{'failed' if failed else 'done'}")
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+
+def _attempt(stage: Callable[..., R], arguments: Any) -> R | Failure:
+    try:
+        return stage(*arguments)
+    except EmpcError as error:
+        return Failure(str(error), lasting=not isinstance(error, ToolError))
+    except MemoryError:
+        return Failure("out of memory", lasting=False)
+    except Exception as error:
+        return Failure(f"a fault in empc, {type(error).__name__}: {error}", lasting=False)
+
+
+def content_key(value: object) -> str:
+    """Equal for equal contents, as long as empc stays the same."""
+    digest = hashlib.sha256(_empc_digest())
+    for part in _parts(value):
+        digest.update(len(part).to_bytes(8) + part)
+    return digest.hexdigest()[:32]
+
+
+def _parts(value: Any) -> Iterator[bytes]:
+    if isinstance(value, np.ndarray):
+        yield from (f"{value.dtype.str}{value.shape}".encode(), value.tobytes())
+    elif isinstance(value, BaseModel):
+        yield value.model_dump_json().encode()
+    elif dataclasses.is_dataclass(value):
+        yield from _parts([getattr(value, field.name) for field in dataclasses.fields(value)])
+    elif isinstance(value, tuple | list):
+        yield f"[{len(value)}]".encode()
+        for item in value:
+            yield from _parts(item)
+    elif isinstance(value, np.generic):
+        yield from _parts(value.item())
+    elif isinstance(value, str | int | float | None):
+        yield repr(value).encode()
+    else:
+        raise TypeError(f"a {type(value).__name__} has no content key")
+
+
+@cache
+def _empc_digest() -> bytes:
+    """The source counts too, since a checkout changes while its version stays."""
+    digest = hashlib.sha256(version("empc").encode())
+    for folder, _, names in sorted(os.walk(Path(empc.__file__).parent, followlinks=True)):
+        for name in sorted(name for name in names if name.endswith(".py")):
+            digest.update(Path(folder, name).read_bytes())
+    return digest.digest()

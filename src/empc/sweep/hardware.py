@@ -1,0 +1,39 @@
+"""What a controller comes to on a board of any kind. No tool runs, so the needs are estimates."""
+
+from dataclasses import dataclass
+
+from empc.boards.fpga.catalog import FPGA_BOARDS
+from empc.boards.fpga.fit import fit_board
+from empc.boards.mcu.catalog import MCU_BOARDS, MICROPYTHON_BOARDS
+from empc.boards.mcu.fit import table_fit
+from empc.hdl.architecture import core_timing
+from empc.synth.errors import InputError
+from empc.synth.fixed.controller import FixedController
+
+
+@dataclass(frozen=True)
+class Placed:
+    latency_cycles: int  # of the core for that FPGA, or else of the one that `empc build` writes
+    latency_us: float | None = None
+    load: float | None = None  # the share of the board's scarcest resource that is needed
+
+
+def board_name(name: str) -> str:
+    known = [*FPGA_BOARDS, *MCU_BOARDS, *MICROPYTHON_BOARDS]
+    if name.lower() not in known:
+        raise InputError(
+            f"there is no board {name!r}", f"Choose {', '.join(known)}.", key="--board"
+        )
+    return name.lower()
+
+
+def placement(controller: FixedController, board: str | None, goal: str) -> Placed:
+    if board is None:
+        return Placed(core_timing(controller).latency)
+    if board in FPGA_BOARDS:
+        core = fit_board(
+            controller, FPGA_BOARDS[board], optimize="latency" if goal == "latency" else "size"
+        )
+        return Placed(core.latency_cycles, core.latency_cycles / core.mhz, core.load)
+    room = table_fit(controller, MCU_BOARDS.get(board) or MICROPYTHON_BOARDS[board])
+    return Placed(core_timing(controller).latency, load=room.needed_bytes / room.available_bytes)

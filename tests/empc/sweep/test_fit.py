@@ -1,0 +1,52 @@
+from dataclasses import replace
+
+import pytest
+
+from empc.boards.mcu.catalog import MICROPYTHON_BOARDS
+from empc.build import compile_problem
+from empc.firmware.micropython import micropython_table_bytes
+from empc.sweep import fit, tightest_fit
+from empc.sweep.grid import changed
+from empc.synth.errors import InputError
+from tests.support.cases import case
+
+PROBLEM = case("double_integrator")
+
+
+def table_bytes(tolerance):
+    problem = changed(PROBLEM, precision={"tolerance": tolerance})
+    return micropython_table_bytes(compile_problem(problem).design.controller)
+
+
+def shrink_board(monkeypatch, budget):
+    board = replace(MICROPYTHON_BOARDS["esp32"], table_budget=budget)
+    monkeypatch.setitem(MICROPYTHON_BOARDS, "esp32", board)
+
+
+def test_the_answer_fits_and_the_next_tighter_does_not(monkeypatch):
+    budget, solved, solve = table_bytes(0.03), [], fit.solve_mpqp
+    shrink_board(monkeypatch, budget)
+    monkeypatch.setattr(fit, "solve_mpqp", lambda *given: solved.append(1) or solve(*given))
+    best = tightest_fit(PROBLEM, "ESP32").best.tolerance
+    place = fit.TOLERANCES.index(best)
+    assert place and table_bytes(best) <= budget < table_bytes(fit.TOLERANCES[place - 1])
+    assert len(solved) == 1
+
+
+def test_a_board_that_nothing_fits_is_explained(monkeypatch):
+    shrink_board(monkeypatch, 10)
+    with pytest.raises(InputError, match=r"no tolerance fits esp32: at 0\.1, .* needs \d+%"):
+        tightest_fit(PROBLEM, "esp32")
+
+
+def test_fixed_words_can_be_the_limit():
+    found = tightest_fit(changed(PROBLEM, precision={"output_bits": 8}), "icebreaker")
+    before = found.trials[found.trials.index(found.best) - 1]
+    # Rounding to 8 bits alone errs by 1/508 of the range.
+    assert (before.tolerance, before.outcome, found.best.tolerance) == (0.002, "too tight", 0.003)
+
+
+def test_a_problem_that_no_tolerance_mends_keeps_its_own_error():
+    with pytest.raises(InputError) as caught:
+        tightest_fit(changed(PROBLEM, limits={"regions": 2}), "icebreaker")
+    assert caught.value.key == "limits.regions"
