@@ -17,10 +17,18 @@ _MAIN = Path(__file__).with_name("host_c_main.c")
 
 
 def run_c(
-    controller: FixedController, folder: Path, lanes: Ints, *, flags: Sequence[str] = ("-O2",)
+    controller: FixedController,
+    folder: Path,
+    lanes: Ints,
+    *,
+    flags: Sequence[str] = ("-O2",),
+    main: Path = _MAIN,
 ) -> tuple[Ints, Ints]:
-    """`controller.evaluate_lanes(lanes)`, as computed by the C files in `folder`."""
-    inputs = [*binding_flags(controller, folder), str(c_source(controller, folder)), str(_MAIN)]
+    """`controller.evaluate_lanes(lanes)`, as computed by the C files in `folder`.
+
+    Another `main` program may read other rows.
+    """
+    inputs = [*binding_flags(controller, folder), str(c_source(controller, folder)), str(main)]
     with TemporaryDirectory(prefix="empc-c-") as scratch:
         program = Path(scratch, "run.exe")
         run_tool([*host_compiler(), "-std=c99", *flags, *inputs, "-o", program], remedy=REBUILD)

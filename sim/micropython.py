@@ -18,6 +18,10 @@ def find_micropython() -> Path:
     return find_tool("micropython", remedy=remedy)
 
 
+def interpreter(heap_bytes: int = _HEAP_BYTES) -> list[str | Path]:
+    return [find_micropython(), "-X", f"heapsize={heap_bytes}"]
+
+
 def run_micropython(
     controller: FixedController,
     folder: Path,
@@ -27,8 +31,8 @@ def run_micropython(
     heap_bytes: int = _HEAP_BYTES,
 ) -> tuple[Ints, Ints]:
     """`controller.evaluate_lanes(lanes)`, as computed by the modules in `folder`."""
-    interpreter = [find_micropython(), "-X", f"heapsize={heap_bytes}", _MAIN]
+    program = [*interpreter(heap_bytes), _MAIN]
     micropython_modules(controller, folder)
     arguments = [folder.absolute(), c_stem(controller), "viper" if viper else "portable"]
-    command = [str(part) for part in (*interpreter, *arguments)]
+    command = [str(part) for part in (*program, *arguments)]
     return run_batch(command, controller, lanes, folder=folder, remedy=REBUILD)

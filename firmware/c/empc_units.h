@@ -9,15 +9,16 @@
 #define EMPC_MAX 3
 
 /* The nearest word, with ties away from zero. */
-static int32_t EMPC_TYPED(empc_to_lane)(EMPC_REAL value, const EMPC_REAL *scale)
+static int32_t EMPC_TYPED(empc_to_lane)(EMPC_REAL value, const EMPC_REAL *scale, int32_t limit)
 {
     const EMPC_REAL steps = (value - scale[EMPC_OFFSET]) / scale[EMPC_LSB];
     const EMPC_REAL half = (EMPC_REAL)0.5, huge = (EMPC_REAL)(INT32_C(1) << 30);
 
     if (steps > -huge && steps < huge) {
         const int32_t lane = (int32_t)(steps < 0 ? steps - half : steps + half);
+        const int32_t word = lane > limit ? limit : lane < -limit ? -limit : lane;
         /* The rounding errors of a float must not put a valid value out of range. */
-        return value >= scale[EMPC_MIN] && value <= scale[EMPC_MAX] ? empc_saturate(lane) : lane;
+        return value >= scale[EMPC_MIN] && value <= scale[EMPC_MAX] ? word : lane;
     }
     if (steps > 0) {
         return INT32_MAX;
@@ -35,20 +36,53 @@ static EMPC_REAL EMPC_TYPED(empc_to_value)(int32_t word, const EMPC_REAL *scale)
     return value < scale[EMPC_MIN] ? scale[EMPC_MIN] : value;
 }
 
+static void EMPC_TYPED(empc_to_values)(const int32_t *words, EMPC_REAL *outputs)
+{
+    for (int j = 0; j < EMPC_OUTPUT_COUNT; ++j) {
+        const EMPC_REAL *scale = EMPC_TYPED(empc_scales)[EMPC_PARAMETER_COUNT + j];
+        outputs[j] = EMPC_TYPED(empc_to_value)(words[j], scale);
+    }
+}
+
 static empc_status EMPC_TYPED(empc_run)(const EMPC_REAL *parameters, EMPC_REAL *outputs)
 {
     int32_t lanes[EMPC_PARAMETER_COUNT], words[EMPC_OUTPUT_COUNT];
 
     for (int i = 0; i < EMPC_PARAMETER_COUNT; ++i) {
-        lanes[i] = EMPC_TYPED(empc_to_lane)(parameters[i], EMPC_TYPED(empc_scales)[i]);
+        const EMPC_REAL *scale = EMPC_TYPED(empc_scales)[i];
+        lanes[i] = EMPC_TYPED(empc_to_lane)(parameters[i], scale, EMPC_LARGEST_INPUT);
     }
     const empc_status status = EMPC_EVALUATE(lanes, words);
-    for (int j = 0; j < EMPC_OUTPUT_COUNT; ++j) {
-        const EMPC_REAL *scale = EMPC_TYPED(empc_scales)[EMPC_PARAMETER_COUNT + j];
-        outputs[j] = EMPC_TYPED(empc_to_value)(words[j], scale);
-    }
+    EMPC_TYPED(empc_to_values)(words, outputs);
     return status;
 }
+
+#ifdef EMPC_KEPT_COUNT
+static void EMPC_TYPED(empc_fill)(int32_t *past, const EMPC_REAL *outputs)
+{
+    int32_t words[EMPC_OUTPUT_COUNT];
+
+    for (int j = 0; j < EMPC_OUTPUT_COUNT; ++j) {
+        const EMPC_REAL *scale = EMPC_TYPED(empc_scales)[EMPC_PARAMETER_COUNT + j];
+        words[j] = EMPC_TYPED(empc_to_lane)(outputs[j], scale, EMPC_LARGEST_OUTPUT);
+    }
+    empc_fill(past, words);
+}
+
+static empc_status EMPC_TYPED(empc_step)(
+    int32_t *past, const EMPC_REAL *parameters, EMPC_REAL *outputs)
+{
+    int32_t lanes[EMPC_PARAMETER_COUNT], words[EMPC_OUTPUT_COUNT];
+
+    for (int i = 0; i < EMPC_PARAMETER_COUNT; ++i) {
+        const EMPC_REAL value = empc_is_kept(i) ? 0 : parameters[i];
+        lanes[i] = EMPC_TYPED(empc_to_lane)(value, EMPC_TYPED(empc_scales)[i], EMPC_LARGEST_INPUT);
+    }
+    const empc_status status = empc_step(past, lanes, words);
+    EMPC_TYPED(empc_to_values)(words, outputs);
+    return status;
+}
+#endif
 
 #undef EMPC_REAL
 #undef EMPC_TYPED

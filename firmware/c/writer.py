@@ -5,11 +5,12 @@ from pathlib import Path
 from empc.firmware.c import tables
 from empc.firmware.templates import c_stem, names_context, write_files
 from empc.synth.fixed.controller import FixedController
+from empc.synth.kept import Kept
 
 _SOURCES = Path(__file__).parent
 
 
-def write_c(controller: FixedController, folder: Path) -> None:
+def write_c(controller: FixedController, folder: Path, kept: Kept | None = None) -> None:
     """Write NAME_mpc.h, NAME_mpc.c and the runtime. Several controllers may share a folder."""
     stem, integers = c_stem(controller), tables.integer_tables(controller)
     context = names_context(controller) | {
@@ -18,10 +19,13 @@ def write_c(controller: FixedController, folder: Path) -> None:
         "tables": integers,
         "table_bytes": tables.c_table_bytes(controller),
         "crc": tables.table_crc(integers),
+        "kept": kept,
         "scales": tables.scale_literals(controller),
     }
     sources = {f"{stem}.{suffix}": _SOURCES / f"controller.{suffix}.jinja" for suffix in "hc"}
     sources |= {name: _SOURCES / name for name in ("empc_runtime.h", "empc_units.h")}
+    if kept:
+        sources["empc_kept.h"] = _SOURCES / "empc_kept.h"
     write_files(sources, context, folder)
 
 

@@ -6,6 +6,7 @@ from empc.firmware.micropython.tables import pack
 from empc.firmware.templates import c_stem, names_context, write_files
 from empc.synth.errors import CheckError, InputError
 from empc.synth.fixed.controller import FixedController
+from empc.synth.kept import Kept
 
 MAIN = "main.py"
 REBUILD = "Run `empc build` again to restore the MicroPython files"
@@ -14,12 +15,14 @@ _SOURCES = Path(__file__).parent
 _RUNTIME = ("empc_runtime.py", "empc_viper.py", "empc_link.py")
 
 
-def write_micropython(controller: FixedController, folder: Path) -> None:
+def write_micropython(controller: FixedController, folder: Path, kept: Kept | None = None) -> None:
     """Write NAME_mpc.py, the runtime, and a main.py that serves the serial link."""
     sources = {name: _SOURCES / "device" / name for name in _RUNTIME}
     sources[f"{c_stem(controller)}.py"] = _SOURCES / "controller.py.jinja"
     sources[MAIN] = _SOURCES / "main.py.jinja"
-    write_files(sources, names_context(controller) | {"packed": pack(controller)}, folder)
+    write_files(
+        sources, names_context(controller) | {"packed": pack(controller), "kept": kept}, folder
+    )
 
 
 def micropython_modules(controller: FixedController, folder: Path) -> list[Path]:

@@ -8,6 +8,7 @@ from typing import Literal
 from empc.sim.choices import DEFAULT_SAMPLES, Simulator, Target
 from empc.sim.verify.back_ends import Runner, choose, runners
 from empc.sim.verify.checks import OnlineComparison, equals_model
+from empc.sim.verify.kept import kept_checks
 from empc.sim.verify.result import Check, Verification
 from empc.sim.verify.vectors import make_vectors
 from empc.synth.bank import Bank
@@ -16,6 +17,7 @@ from empc.synth.certificate.assumptions import check_partition
 from empc.synth.certificate.certify import certify
 from empc.synth.design import Design
 from empc.synth.errors import CheckError, InputError
+from empc.synth.kept import Kept
 from empc.synth.progress import Progress, silent
 from empc.synth.tools import require_extra
 
@@ -27,6 +29,7 @@ def verify(
     design: Design | Bank,
     build_dir: Path,
     *,
+    kept: Kept | None = None,
     targets: Sequence[Target] | None = None,
     simulator: Simulator = "verilator",
     samples: int = DEFAULT_SAMPLES,
@@ -39,7 +42,8 @@ def verify(
     Without `targets`, it runs `c`, `rtl` and each other back end whose tools are installed.
     `samples` random feasible words join the vectors that the trees call for. The certificate is
     audited in rational arithmetic on `exact_leaves` leaves. A failed check is part of the result;
-    only bad input and missing tools raise.
+    only bad input and missing tools raise. With `kept`, the interfaces that keep the past outputs
+    are checked too.
     """
     _check_request(samples, exact_leaves, seed)
     chosen, not_run = choose(targets, build_dir)
@@ -56,6 +60,11 @@ def verify(
             target, design.controller, build_dir, simulator, progress
         ).items()
     ]
+    if kept:
+        progress("running sequences with the past outputs kept", 0, None)
+        sequences, left_out = kept_checks(kept, chosen, build_dir, lanes, seed)
+        checks += [_attempt(name, check) for name, check in sequences.items()]
+        not_run += left_out
     progress("solving the QP online", 0, None)
     online = OnlineComparison.at(design, lanes)
     checks += [online.error_bound(), online.feasible_is_ok(), online.ok_is_within_band()]

@@ -17,9 +17,11 @@ from empc.synth.certificate.closed_loop import ClosedLoop, certify_loop
 from empc.synth.design import Design
 from empc.synth.errors import EmpcError, InputError
 from empc.synth.flow import realize, synthesize
+from empc.synth.kept import Kept
 from empc.synth.loop import Loop
 from empc.synth.mpqp.solve import solve_mpqp
 from empc.synth.problem import Formulation, Problem, Schedule, formulate
+from empc.synth.problem.formulation.mpc import Mpc
 from empc.synth.problem.formulation.robust_loop import uncovered_feature
 from empc.synth.progress import Progress, silent
 from empc.synth.sets import Polytope
@@ -65,6 +67,13 @@ class Build:
         """Whether the design is robust, yet its closed loop or a member's is not proved."""
         table, loops = self.problem.disturbance, (member.closed_loop for member in self.members())
         return bool(table and table.robust and any(loop and not loop.holds for loop in loops))
+
+    @property
+    def kept(self) -> Kept | None:
+        """How the back ends keep the past outputs, if those are among the parameters."""
+        if self.problem.mpqp or not (mpc := Mpc.of(self.problem)).past_inputs:
+            return None
+        return Kept(self.design.controller, len(mpc.plant.state_names), mpc.past_inputs)
 
     def members(self) -> tuple["Build", ...]:
         """An ordinary build for each point of the schedule; without one, just this build."""

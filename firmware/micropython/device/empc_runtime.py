@@ -20,6 +20,7 @@ OUT_OF_RANGE = 2
 NOT_A_NUMBER = -(1 << 31)  # for an input that has no valid measurement; it is read as the word 0
 
 _TABLE_FORMAT = 1
+_FAR = 1 << 29  # beyond every limit, and still a small integer
 
 
 class Runtime:
@@ -51,14 +52,14 @@ class Runtime:
 
     def evaluate_physical(self, values):
         """Return (list of outputs, status) for one value per parameter, in physical units."""
+        return self._in_physical_units(self.evaluate, values)
+
+    def _in_physical_units(self, run, values):
         if len(values) != len(self.PARAMETERS):
             raise ValueError("give one value per parameter")
-        for i, (offset, lsb, low, high) in enumerate(self.PARAMETERS):
-            lane = _nearest((values[i] - offset) / lsb)
-            # The rounding errors of a float must not put a valid value out of range.
-            valid = low <= values[i] <= high
-            self.inputs[i] = _clamp(lane, self.INPUT_LIMIT) if valid else lane
-        status = self.evaluate()
+        for i, scale in enumerate(self.PARAMETERS):
+            self.inputs[i] = _to_lane(values[i], scale, self.INPUT_LIMIT)
+        status = run()
         return [
             min(max(offset + self.outputs[j] * lsb, low), high)
             for j, (offset, lsb, low, high) in enumerate(self.OUTPUTS)
@@ -99,6 +100,59 @@ class Runtime:
         return -1 - link
 
 
+class KeepingRuntime(Runtime):
+    """A controller that can keep its past outputs. `past` holds their words, the newest first."""
+
+    def __init__(self, viper=None):
+        super().__init__(viper)
+        self.past = array("i", [0] * len(self.CONVERSIONS))
+        self.clear()
+
+    def clear(self):
+        """Make the past outputs the words nearest to zero."""
+        self.set(self.REST)
+
+    def set(self, words):
+        """Make the past outputs these words, one per output."""
+        if len(words) != len(self.OUTPUTS):
+            raise ValueError("give one value per output")
+        for k in range(len(self.past)):
+            word = words[k % len(words)]
+            self.past[k] = word if word == NOT_A_NUMBER else _clamp(word, _FAR)
+
+    def set_physical(self, values):
+        if len(values) != len(self.OUTPUTS):
+            raise ValueError("give one value per output")
+        self.set([_to_lane(values[j], s, self.OUTPUT_LIMIT) for j, s in enumerate(self.OUTPUTS)])
+
+    def step(self):
+        """As `evaluate`, with the past outputs written over their `inputs`. Keeps the outputs."""
+        past, count = self.past, len(self.outputs)
+        for k in range(len(past)):
+            gain, constant, shift = self.CONVERSIONS[k]
+            word = past[k]
+            if abs(word) <= self.OUTPUT_LIMIT:
+                word = (gain * word + constant) >> shift
+            elif word != NOT_A_NUMBER:
+                word = _FAR if word > 0 else -_FAR
+            self.inputs[self.FIRST_KEPT + k] = word
+        status = self.evaluate()
+        for k in range(len(past) - 1, -1, -1):
+            past[k] = self.outputs[k] if k < count else past[k - count]
+        return status
+
+    def step_physical(self, values):
+        """As `evaluate_physical`. Give any number for a parameter that is kept."""
+        return self._in_physical_units(self.step, values)
+
+
+def _to_lane(value, scale, limit):
+    offset, lsb, low, high = scale
+    lane = _nearest((value - offset) / lsb)
+    # The rounding errors of a float must not put a valid value out of range.
+    return _clamp(lane, limit) if low <= value <= high else lane
+
+
 def _affine(table, widths, row, words):
     gain_bytes, constant_bytes = widths
     at = row * (len(words) * gain_bytes + constant_bytes)
@@ -125,4 +179,4 @@ def _nearest(steps):
     """Ties go away from zero."""
     if steps != steps:
         return NOT_A_NUMBER
-    return int(_clamp(steps + (-0.5 if steps < 0 else 0.5), 1 << 29))
+    return int(_clamp(steps + (-0.5 if steps < 0 else 0.5), _FAR))

@@ -57,6 +57,7 @@ def make_report(build: Build) -> Report:
         "terminal_set": None if build.terminal_set is None else asdict(build.terminal_set),
         "terminal_cost_decreases": build.terminal_cost_decreases,
         "closed_loop": _closed_loop(build),
+        "kept": [controller.parameters[k].name for k in build.kept.positions] if build.kept else [],
         "schedule": _schedule(build, design) if isinstance(design, Bank) else None,
     }
 

@@ -1,0 +1,111 @@
+"""Joining random tables, and the check that takes them apart."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from empc.synth.bank.formats import Ranges, selector_format
+from empc.synth.bank.tables import check_joined, join
+from empc.synth.errors import CheckError, InputError
+from empc.synth.fixed.words import NOT_A_NUMBER, Status
+from empc.synth.mpqp.online import solve_online
+from empc.synth.problem import Problem, Schedule
+from tests.support.cart import cart_design
+from tests.support.random_tables import random_controller, random_lanes
+
+
+def random_bank(points, bits=6):
+    """Some members have no nodes at all."""
+    parts = [
+        random_controller(k, depth=(4, 0, 1)[k % 3], input_bits=bits) for k in range(len(points))
+    ]
+    selector = selector_format(Schedule(speed=points, range=[0, points[-1] + 1]), bits)
+    return join([SimpleNamespace(controller=part) for part in parts], np.array(points), selector)
+
+
+@pytest.mark.parametrize(
+    "points", [[1.0, 2.0], [1.0, 4.0, 5.0], [1.0, 2.0, 4.0, 5.5, 7.0, 8.0, 12.0]]
+)
+def test_every_word_of_the_selector_gets_the_answer_of_the_nearest_member(points):
+    bank = random_bank(points)
+    selector, limit = bank.selector, bank.controller.input_limit
+    lanes = random_lanes(bank.members[0].controller, 60)
+    for lane in [*range(-limit - 2, limit + 3), NOT_A_NUMBER]:
+        word = 0 if lane == NOT_A_NUMBER else min(max(lane, -limit), limit)
+        distances = abs(np.array(points) - (selector.offset + word * selector.lsb))
+        nearest = np.flatnonzero(distances == distances.min())[-1]
+        outputs, status = bank.members[nearest].controller.evaluate_lanes(lanes)
+        whole = np.column_stack([lanes, np.full(len(lanes), lane)])
+        got = bank.controller.evaluate_lanes(whole)
+        assert_array_equal(got[0], outputs)
+        assert_array_equal(got[1], status if word == lane else Status.OUT_OF_RANGE)
+        assert_array_equal(bank.chosen(whole), nearest)
+
+
+@pytest.mark.parametrize(
+    ("table", "entry"),
+    [
+        ("planes", (0, -1)),  # where the members change
+        ("planes", (0, 0)),  # that depends on a state
+        ("planes", (3, 1)),
+        ("planes", (3, -2)),  # a member's plane depends on the selector
+        ("planes", (-1, -1)),
+        ("laws", (16, 1, -2)),
+        ("laws", (16, 0, -1)),
+        ("shifts", (16, 1)),
+        ("nodes", (2, 1)),
+    ],
+)
+def test_the_check_sees_any_changed_entry(table, entry):
+    bank = random_bank([1.0, 4.0, 5.0, 6.0])
+    changed = getattr(bank.controller, table).copy()
+    changed[entry] += 1
+    with pytest.raises(CheckError, match="not its member's"):
+        check_joined(replace(bank, controller=replace(bank.controller, **{table: changed})))
+
+
+def test_wider_ranges_leave_the_program_as_it_was():
+    qp = replace(cart_design().mpqp, theta_min=np.array([-1.0, -2]), theta_max=np.array([3.0, 0.5]))
+    wide = Ranges(np.array([[-5.0, -2], [5, 2]]), np.array([[-1.0], [1]])).imposed_on(qp)
+    theta = np.random.default_rng(0).uniform([-5, -2], [5, 2], (400, 2))
+    inside = ((qp.theta_min <= theta) & (theta <= qp.theta_max)).all(axis=1)
+    (own, feasible), (got, solved) = solve_online(qp, theta), solve_online(wide, theta)
+    assert_array_equal(solved, feasible & inside)
+    assert 20 < solved.sum() < 200
+    assert abs(got - own)[solved].max() < 1e-9
+
+
+def test_points_that_share_a_word_are_refused():
+    with pytest.raises(InputError, match=r"schedule\.speed: 4-bit words .* cannot tell"):
+        selector_format(Schedule(speed=[10, 10.1, 30]), 4)
+
+
+TRUCK = {
+    "vehicle": {"model": "kinematic", "speed": 8, "dt": 0.2},
+    "cost": {"Q": [1, 1], "R": 1},
+    "constraints": {"u_min": -1, "u_max": 1},
+    "horizon": {"prediction": 2},
+}
+PLANT = {"vehicle": None, "plant": {"A": [[1, 1], [0, 1]], "B": [0, 1], "dt": 1}}
+
+
+@pytest.mark.parametrize(
+    ("schedule", "tables", "message"),
+    [
+        ({}, {}, "schedule: needs speed or curvature"),
+        ({"speed": [1, 2], "curvature": [0, 1]}, {}, "schedule: needs speed or curvature"),
+        ({"speed": [5]}, {}, "schedule.speed: has 1 of"),
+        ({"speed": [5, 5]}, {}, "schedule.speed: does not rise"),
+        ({"speed": [0, 5]}, {}, "schedule.speed: reaches down to a standstill"),
+        ({"speed": [4, 5], "range": [4.5, 6]}, {}, "schedule.range: does not span"),
+        ({"speed": [4, 5], "range": [4]}, {}, "schedule.range: does not span"),
+        ({"speed": [4, 5], "range": [-1, 6]}, {}, "schedule.range: takes in reversing"),
+        ({"speed": [4, 5]}, PLANT, "schedule.speed: needs a vehicle"),
+    ],
+)
+def test_refusals(schedule, tables, message):
+    with pytest.raises(InputError, match=message):
+        Problem(**TRUCK | tables, schedule=schedule)
