@@ -15,7 +15,7 @@ from empc.hdl.link.protocol import VERSION, Command, Outcome
 from empc.synth.arrays import Floats, Ints
 from empc.synth.errors import CheckError, InputError
 from empc.synth.fixed.controller import FixedController
-from empc.synth.fixed.words import to_lanes, to_values
+from empc.synth.fixed.words import Status, to_lanes, to_values
 
 DEFAULT_TIMEOUT = 5.0
 
@@ -80,6 +80,8 @@ class Device:
             payload = self._exchange(Command.EVALUATE, sample.tobytes())
             if len(payload) != self._result.size:
                 raise self._fault(f"the device's result has {len(payload)} bytes", _FLASH)
+            if payload[-1] >= len(Status):
+                raise self._fault(f"the device's result has the status {payload[-1]}", _FLASH)
             result[:] = self._result.unpack(payload)
         return results[:, :-1], results[:, -1]
 

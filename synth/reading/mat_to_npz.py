@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, whosmat
-from scipy.sparse import issparse
 
 
 def _matrices(name: str, value: Any, entries: int) -> Iterator[tuple[str, Any]]:
     if math.prod(getattr(value, "shape", [entries + 1])) > entries:
         return
-    if issparse(value):
+    if hasattr(value, "toarray"):  # sparse
         yield name, value.toarray()
     elif value.dtype.names and value.size == 1:
         for field in value.dtype.names:

@@ -92,7 +92,7 @@ def _array(data: bytes) -> Floats:
 
 
 def _mat_as_npz(data: bytes) -> bytes:
-    if data.startswith(b"MATLAB 7.3"):
+    if data[124:128] in (b"\0\2IM", b"\2\0MI"):  # the version, in either byte order
         raise InputError("is a MAT-file of version 7.3, which empc does not read", _SAVE_MAT)
     with TemporaryDirectory(prefix="empc-") as scratch:
         source, target = Path(scratch, "in.mat"), Path(scratch, "out.npz")

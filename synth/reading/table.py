@@ -12,6 +12,8 @@ from empc.synth.reading.layout import find_layout, rows
 from empc.synth.reading.numbers import NumberReader
 from empc.synth.reading.text import MIB, read_text
 
+_MOST_LINES = 2_000_000
+
 
 def read_table(path: Path, names: Sequence[str] = (), *, limit: int = 64 * MIB) -> Floats:
     """One row per line, with the columns in the order of `names`; without `names`, all columns.
@@ -19,7 +21,10 @@ def read_table(path: Path, names: Sequence[str] = (), *, limit: int = 64 * MIB) 
     A header's columns are matched by name, and its other columns are ignored.
     """
     with blaming(path):
-        return _parse(read_text(path, limit).content.split("\n"), names)
+        text = read_text(path, limit).content
+        if text.count("\n") > _MOST_LINES:
+            raise InputError(f"has over {_MOST_LINES:,} lines", "Split it into several files.")
+        return _parse(text.split("\n"), names)
 
 
 def _parse(lines: list[str], names: Sequence[str]) -> Floats:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,6 +56,7 @@ def read_text(path: Path, limit: int) -> Text:
     return Text(content.lstrip("\ufeff").removesuffix("\x1a"), guessed)
 
 
+@lru_cache(maxsize=1024)
 def folded(name: str) -> str:
     """What is left of a name without its letter case and its way of joining words."""
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())

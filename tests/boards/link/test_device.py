@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from empc.boards.link import Device, connect, device
+from empc.boards.link.frames import Deframer, frame
 from empc.sim.hil.noise import NoisyPort
 from empc.synth.errors import CheckError, InputError
+from tests.support.fuzzing import mutations
 from tests.support.link import ModelDevice, on_terminal
 from tests.support.random_tables import random_controller, random_lanes
 
@@ -117,3 +119,22 @@ def test_bad_samples_are_not_sent(lanes):
     with pytest.raises(InputError):
         Device(wire, CONTROLLER, timeout=5).evaluate_lanes(lanes)
     assert wire.model.applied == []
+
+
+def test_nonsense_with_a_valid_crc_gives_a_known_status_or_a_fault(quick_clock):
+    def exchange(seed):
+        model = ModelDevice(CONTROLLER)
+        wire = Wire(model)
+        host = Device(wire, CONTROLLER, timeout=0.2)
+
+        def garble(request):
+            (reply,) = Deframer().feed(model.receive(request))
+            return frame(*mutations(reply, 1, [b"\xff"], seed))
+
+        wire.model = SimpleNamespace(receive=garble)
+        try:
+            return int(host.evaluate_lanes(LANES[:1])[1][0])
+        except CheckError:
+            return "fault"
+
+    assert {"fault"} < set(map(exchange, range(600))) <= {"fault", 0, 1, 2}

@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import re
+import resource
 import signal
 import subprocess
 import sys
@@ -162,3 +163,16 @@ def test_help_loads_no_heavy_package():
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numpy", "numba", "pydantic", "amaranth", "rich"}
+
+
+def test_a_write_that_the_system_refuses_keeps_the_previous_build(built, copy):
+    """The kernel's own refusal, in the middle of a file in the temporary folder."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        result = run("build", DOUBLE_INTEGRATOR, "-o", copy)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert result.exit_code in (2, 3)
+    assert "File too large" in result.stderr
+    assert contents(copy) == contents(built)

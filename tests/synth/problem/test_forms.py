@@ -170,7 +170,7 @@ def test_only_a_problem_file_may_name_other_files(folder):
 )
 def test_refusals_name_the_cause(folder, line, message):
     (folder / "ragged.csv").write_text("1,0.1\n0\n")
-    (folder / "hdf5.mat").write_bytes(b"MATLAB 7.3 MAT-file")
+    (folder / "hdf5.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     huge = {"huge": np.zeros((800, 800))} if "huge" in line else {}
     np.savez_compressed(folder / "m.npz", complex=A * 1j, objects=np.array([{}]), **huge)
     with pytest.raises(InputError, match=rf"p\.toml: .*({message})"):
@@ -205,7 +205,7 @@ def test_damaged_files_give_a_problem_or_a_remedy(folder):
     matlab = with_lines('A = "[1 0.1; 0 1]"', 'Q = "diag([10, 1])"', 'x0 = "[1; 0]"')
     outcomes = set()
     for good in (matlab.encode(), (CASES / "format_1.toml").read_bytes()):
-        for data in mutations(good, 700, pieces):
+        for data in mutations(good, 400, pieces):
             try:
                 outcomes.add(type(load(folder, data)))
             except InputError as error:

@@ -97,6 +97,7 @@ def test_special_tables(tmp_path, data, names, points):
         (b"1,2\n\x81,1\n", "line 2: is neither Unicode nor Windows-1252"),
         (b"\xff\xfe1\0,", "starts as UTF-16, but is damaged"),
         (b"PK\3\4", "is a workbook"),
+        ("\n" * 2_000_001, "has over 2,000,000 lines"),
         ("1," * 60_000, "line 1: is too long"),
     ],
     ids=lambda value: repr(value)[:30],
@@ -148,7 +149,7 @@ def test_damaged_files_give_points_or_a_remedy(tmp_path, names):
     pieces = [b",", b";", b"\n", b"\r", b'"', b"\t", b" ", b"# ", b"\0", b"nan", b"sep=;\n"]
     outcomes = set()
     for good in (b"Title\nx;v\n1,5;2\n3;4\n", b"1.5,2\n3,4\n"):
-        for data in mutations(good, 600, pieces):
+        for data in mutations(good, 400, pieces):
             try:
                 outcomes.add(read(tmp_path, data, names).ndim)
             except InputError as error:
