@@ -1,11 +1,13 @@
 """`empc fit`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from empc.boards.fpga.catalog import FPGA_BOARDS
+from empc.cli.output import json_option, record, say
 from empc.cli.text import aligned, printable
 from empc.synth.errors import CheckError, blaming
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     metavar="B",
     help="A board that `empc bitstream` or `empc firmware` knows by name.",
 )
+@json_option
 def command(file: Path, board: str) -> None:
     """Find the tightest tolerance that fits a board.
 
@@ -48,7 +51,8 @@ def command(file: Path, board: str) -> None:
         f"Set precision.tolerance = {best.tolerance:g} and build. The load is an estimate, which "
         f"`empc {image} DIR --board {found.board}` confirms."
     )
-    click.echo("\n".join(lines))
+    record(board=found.board, tolerance=best.tolerance, trials=list(map(asdict, found.trials)))
+    say(*lines)
     if is_robust(problem) and best.closed_loop_proof != "proved":
         raise CheckError(
             "the closed loop of this robust design is not proved at that tolerance",

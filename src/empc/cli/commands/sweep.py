@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from empc.cli.output import json_option, record, say
 from empc.cli.text import aligned, printable
 from empc.synth.errors import CheckError, blaming
 
@@ -59,6 +60,7 @@ def _axis(flag: str, name: str, kind: Any, meaning: str) -> Callable[[Any], Any]
     metavar="ADDRESS",
     help="Build on this Dask scheduler's workers, not on local processes.",
 )
+@json_option
 def command(file: Path, folder: Path, **options: Any) -> None:
     """Build many designs of a problem, and compare them.
 
@@ -72,15 +74,16 @@ def command(file: Path, folder: Path, **options: Any) -> None:
 
     with blaming(file), show_progress() as progress:
         result = sweep(load_problem(file), folder, progress=progress, **options)
+    record(folder=folder, **result.model_dump())
     built = sum(row.built for row in result.rows)
-    click.echo(printable(f"Built {built} of {len(result.rows)} designs of {result.name}"))
-    click.echo("\n".join(aligned(_table(result))))
+    say(printable(f"Built {built} of {len(result.rows)} designs of {result.name}"))
+    say(*aligned(_table(result)))
     if any(row.pareto for row in result.rows):
-        click.echo("* is on the Pareto front. The error is a share of the output's range.")
+        say("* is on the Pareto front. The error is a share of the output's range.")
     for note in dict.fromkeys(row.note for row in result.rows if row.note):
         designs = ", ".join(str(row.design) for row in result.rows if row.note == note)
-        click.echo(printable(f"{designs}: {note}"))
-    click.echo(printable(f"Wrote {', '.join(FILES)} in {folder}"))
+        say(printable(f"{designs}: {note}"))
+    say(printable(f"Wrote {', '.join(FILES)} in {folder}"))
     if not built:
         raise CheckError("no design could be built", "The notes above say why.", file=str(file))
 
