@@ -22,7 +22,7 @@ _LARGEST = 1e30  # of a diverging run, to fit single precision
 
 @dataclass(frozen=True)
 class Runs:
-    """Either `simulation` or the `obstacle` to it. `changes` says how the scenario was cut down."""
+    """Either `simulation` or the `obstacle` to it. `changes` says what the run leaves out."""
 
     simulation: Simulation | None = None
     obstacle: str = ""
@@ -46,9 +46,13 @@ def _simulate(build: Build) -> Runs:
     """On the linear plant, which is quick and needs no extra."""
     problem, design = build.problem, build.design
     given = problem.scenario
-    driven, member, scenario, _ = driving_member(problem, design, given and given.on("linear"))
+    driven, member, scenario, selector = driving_member(
+        problem, design, given and given.on("linear")
+    )
     setting = Setting.of(driven, member.partition, scenario)
     scenario, changes = setting.scenario, []
+    for value in selector:
+        changes.append(f"{design.controller.parameters[-1].name} stays at {value:g}")
     if given and given.plant != "linear":
         changes.append(f"the linear model stands in for the {given.plant} plant")
     if setting.steps > _MOST_STEPS:

@@ -22,12 +22,14 @@ def resting_point(build: Build) -> Floats:
     """The θ through which slices pass by default: zero if that is well inside, else a centre."""
     number = len(members_of(build.design)) // 2
     partition = members_of(build.design)[number].partition
-    theta = np.zeros(len(partition.theta_min))
-    rows = np.vstack([partition.feasible_rows, box_rows(len(theta))])
-    if excess(rows, partition.scaled(theta[None]))[0] > -_THIN:
-        # The largest ball may lie at one end of a long set.
-        theta = partition.physical((ball(rows)[0] + 9 * partition.centres.mean(axis=0)) / 10)
-    return with_selector(build, number, theta)
+    rows = np.vstack([partition.feasible_rows, box_rows(len(partition.theta_min))])
+    # The largest ball may lie at one end of a long set.
+    centre = partition.physical((ball(rows)[0] + 9 * partition.centres.mean(axis=0)) / 10)
+    steps = 10 ** np.floor(np.log10((partition.theta_max - partition.theta_min) / 20))
+    rounded = [float(f"{value:.12g}") for value in np.rint(centre / steps) * steps]
+    plain = np.array([np.zeros_like(centre), rounded])
+    inside = plain[excess(rows, partition.scaled(plain)) < -_THIN]
+    return with_selector(build, number, inside[0] if len(inside) else centre)
 
 
 def with_selector(build: Build, member: int, theta: Floats) -> Floats:
