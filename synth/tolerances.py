@@ -16,7 +16,7 @@ DEPENDENCE = 1e-9
 
 # A region whose inscribed ball is smaller is passed through but not kept.
 MIN_RADIUS = 1e-11
-# ... unless the optimiser changes by more than this share across it.
+# ... unless an output changes across it by more than this share of its usual size.
 SLIVER_CHANGE = 1e-6
 # A row that cuts off less than this is redundant.
 REDUNDANCY = 2e-12

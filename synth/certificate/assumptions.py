@@ -34,7 +34,8 @@ def check_partition(qp: MpQP, partition: Partition, tolerance: Floats) -> None:
     explicit[inside] = evaluate_partition(partition, theta[inside])[0]
 
     online, feasible = solve_online(qp, theta)
-    wrong = (abs(beyond) > _EDGE) & (feasible != (beyond < 0))
+    clearly_inside = np.maximum(beyond, abs(x).max(axis=1) - 1) < -_EDGE
+    wrong = np.where(feasible, beyond > _EDGE, clearly_inside)
     wrong |= (abs(explicit - online) > tolerances.PARTITION_ERROR * tolerance).any(axis=1)
     wrong[: len(centres)] |= beyond[: len(centres)] > _EDGE
     if wrong.any():

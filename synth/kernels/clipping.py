@@ -17,7 +17,13 @@ from empc.synth.kernels.jit import kernel
 Links = NDArray[np.int32]
 Cell = tuple[Floats, Links, Links, Ints, Ints]
 
-_HAIR = 1.37e-13
+_HAIR = 1e-12
+
+
+@kernel
+def _hair(face: int) -> float:
+    """It differs irregularly from plane to plane, or dependent planes would still meet."""
+    return float(_HAIR * (0.6 + 0.4 * np.sin(float(face) ** 2 % 1e6 + face % 1009)))
 
 
 @kernel
@@ -40,14 +46,14 @@ def cut(cell: Cell, height: Floats, sign: float, face: int, thin: float) -> Cell
     further out of it are kept whole.
     """
     points, links, faces, starts, regions = cell
-    n = points.shape[1]
+    n, hair = points.shape[1], _hair(face)
     limits = np.empty(len(regions))  # a piece keeps its vertices above this height
     pieces = total = largest = 0
     for p in range(len(regions)):
         low, high = np.inf, -np.inf
         for v in range(starts[p], starts[p + 1]):
             low, high = min(low, sign * height[v]), max(high, sign * height[v])
-        limits[p] = np.inf if high <= thin else -np.inf if low >= -thin else -_HAIR
+        limits[p] = np.inf if high <= thin else -np.inf if low >= -thin else -hair
         if high > thin:
             pieces += 1
             largest = max(largest, starts[p + 1] - starts[p])
@@ -81,7 +87,7 @@ def cut(cell: Cell, height: Floats, sign: float, face: int, thin: float) -> Cell
                 new_links[here, i] = renamed[other]
                 if renamed[other] < 0:  # the edge is cut, at a new vertex
                     inside, outside = sign * height[old + v], sign * height[old + other]
-                    share = (inside + _HAIR) / (inside - outside)
+                    share = (inside + hair) / (inside - outside)
                     for k in range(n):
                         step = points[old + other, k] - points[old + v, k]
                         new_points[new + count, k] = points[old + v, k] + share * step

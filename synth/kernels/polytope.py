@@ -115,16 +115,21 @@ def uncovered(
 ) -> Bools:
     """Which points are within `edges` but in no region.
 
-    For point p, the regions `guesses[spans[p, 0]:spans[p, 1]]` are tried first.
+    `spans[p]` is (start, middle, stop): these `guesses` are tried first, from the middle outwards.
     """
     found = np.zeros(len(points), np.bool_)
     gap = tolerances.GAP
     for p in range(len(points)):
         x = points[p]
-        for attempt in range(spans[p, 0] - spans[p, 1], len(starts) - 1):
+        middle = spans[p, 1]
+        guessed = 2 * max(middle - spans[p, 0], spans[p, 2] - middle)
+        for attempt in range(-guessed, len(starts) - 1):
             if attempt == 0 and _violation(edges, 0, len(edges), x, 0.0) >= 0:
                 break
-            region = attempt if attempt >= 0 else guesses[spans[p, 1] + attempt]
+            region = attempt
+            if attempt < 0:
+                turn = attempt + guessed
+                region = guesses[(middle + (~turn // 2 if turn % 2 else turn // 2)) % len(guesses)]
             if _violation(rows, starts[region], starts[region + 1], x, gap) < gap:
                 break
         else:

@@ -12,113 +12,16 @@ import numpy as np
 from empc.synth import tolerances
 from empc.synth.arrays import Floats, Ints
 from empc.synth.kernels.jit import kernel
+from empc.synth.kernels.kkt import (
+    ALWAYS_TIGHT,
+    NO_ROW,
+    condition_rows,
+    leaving_rows,
+    project,
+    solve_kkt,
+)
 from empc.synth.kernels.lp import copy_row, maximize, slack, workspace
 from empc.synth.kernels.polytope import inscribed_ball, keep_facets
-
-NO_ROW, ALWAYS_TIGHT = -1, -2  # what becomes of a condition that does not depend on x
-
-
-@kernel
-def _project(M: Floats, row: int, Q: Floats, size: int, weights: Floats, rest: Floats) -> float:
-    """Split M[row] into `weights`·Q[:size] + `rest`, and return the length of the rest."""
-    for k in range(len(rest)):
-        rest[k] = M[row, k]
-        weights[k] = 0.0
-    for _ in range(2):  # the second pass restores orthogonality
-        for i in range(size):
-            along = 0.0
-            for k in range(len(rest)):
-                along += Q[i, k] * rest[k]
-            weights[i] += along
-            for k in range(len(rest)):
-                rest[k] -= along * Q[i, k]
-    length = 0.0
-    for k in range(len(rest)):
-        length += rest[k] ** 2
-    return float(np.sqrt(length))
-
-
-@kernel
-def _conditions(
-    M: Floats, D: Floats, active: Ints, Q: Floats, L: Floats, v: Floats, conditions: Floats
-) -> int:
-    """Solve the KKT system; return the active set's size, or -1 if its rows are dependent.
-
-    M[active] = L Q with orthonormal rows Q, which loses half as many digits as the Gram matrix.
-    `v` gets the optimiser and `conditions[j]` the affine function that must not be negative: the
-    multiplier of an active constraint, the slack of another. Its last column is the size of the
-    terms that were summed.
-    """
-    width, columns = v.shape
-    rest = np.empty(width)
-    size = 0
-    while size < width and active[size] >= 0:
-        length = _project(M, active[size], Q, size, L[size], rest)
-        if length < tolerances.DEPENDENCE:
-            return -1
-        L[size, size] = length
-        for k in range(width):
-            Q[size, k] = rest[k] / length
-        size += 1
-
-    w = np.zeros((size, columns))
-    v[:] = 0.0
-    scale = 0.0
-    for i in range(size):
-        for c in range(columns):
-            total = D[active[i], c]
-            for k in range(i):
-                total -= L[i, k] * w[k, c]
-            w[i, c] = total / L[i, i]
-            scale = max(scale, abs(w[i, c]))
-            for k in range(width):
-                v[k, c] += Q[i, k] * w[i, c]
-    for j in range(len(M)):
-        conditions[j, columns] = scale
-        for c in range(columns):
-            total = D[j, c]
-            for k in range(width):
-                total -= M[j, k] * v[k, c]
-            conditions[j, c] = total
-            conditions[j, columns] = max(conditions[j, columns], abs(D[j, c]))
-    for i in range(size - 1, -1, -1):
-        largest = scale
-        for c in range(columns):
-            total = -w[i, c]
-            for k in range(i + 1, size):
-                term = L[k, i] * conditions[active[k], c]
-                largest = max(largest, abs(term))
-                total -= term
-            conditions[active[i], c] = total / L[i, i]
-        conditions[active[i], columns] = largest / L[i, i]
-    return size
-
-
-@kernel
-def _unit_rows(conditions: Floats, rows: Floats, place: Ints) -> int:
-    """Write the conditions that cut the box to `rows`; return their number, or -1 if none holds."""
-    n = rows.shape[1] - 1
-    count = 0
-    for j in range(len(conditions)):
-        norm = reach = 0.0
-        for k in range(n):
-            norm += conditions[j, k] ** 2
-            reach += abs(conditions[j, k])
-        norm, constant = np.sqrt(norm), conditions[j, n]
-        noise = tolerances.CANCELLATION * conditions[j, n + 1]
-        if norm <= noise and abs(constant) <= 10 * noise:
-            place[j] = ALWAYS_TIGHT
-        elif constant > reach + tolerances.TOUCH * norm:
-            place[j] = NO_ROW
-        elif constant < -reach - tolerances.TOUCH * norm:
-            return -1
-        else:
-            for k in range(n):
-                rows[count, k] = -conditions[j, k] / norm
-            rows[count, n] = constant / norm
-            place[j] = count
-            count += 1
-    return count
 
 
 @kernel
@@ -144,22 +47,26 @@ def _spans_a_facet(rows: Floats, count: int, centre: Floats) -> bool:
 
 
 @kernel
-def _hides_a_step(v: Floats, radius: float) -> bool:
-    """Whether the optimiser `v` changes noticeably across a region too thin to measure well."""
+def _hides_a_step(outputs: Floats, v: Floats, radius: float) -> bool:
+    """Whether `outputs`·v changes noticeably across a region too thin to measure well."""
     slope = 0.0
-    for i in range(len(v)):
+    for j in range(len(outputs)):
         for k in range(v.shape[1] - 1):
-            slope = max(slope, abs(v[i, k]))
+            gain = 0.0
+            for i in range(len(v)):
+                gain += outputs[j, i] * v[i, k]
+            slope = max(slope, abs(gain))
     noise = 1e-15  # of a radius
     return radius > -10 * noise and slope * max(radius, noise) > tolerances.SLIVER_CHANGE
 
 
 @kernel
 def examine(
-    M: Floats, D: Floats, domain: Floats, sets: Ints, thorough: bool
+    M: Floats, D: Floats, domain: Floats, outputs: Floats, sets: Ints, thorough: bool
 ) -> tuple[Ints, Floats, Floats, Floats, Floats, Ints, Floats]:
     """The regions of the active sets `sets`, within the rows `domain`.
 
+    `outputs` holds the unit directions in v that the outputs depend on.
     Unless `thorough`, a region that lacks two or more dimensions leads nowhere: no facet needs it
     to be crossed, and a degenerate vertex can have millions of them.
 
@@ -180,12 +87,12 @@ def examine(
     Q, L = np.empty((width, width)), np.empty((width, width))
     weights, rest = np.empty(width), np.empty(width)
     conditions, place = np.empty((m, n + 2)), np.empty(m, np.int64)
-    rows, work = np.empty((most, n + 1)), workspace(n)
+    rows, trial, work = np.empty((most, n + 1)), np.empty((most + width, n + 1)), workspace(n)
 
     for s in range(len(sets)):
         active = sets[s]
-        size = _conditions(M, D, active, Q, L, optimisers[s], conditions)
-        count = _unit_rows(conditions, rows, place) if size >= 0 else -1
+        size = solve_kkt(M, D, active, Q, L, optimisers[s], conditions)
+        count = condition_rows(conditions, rows, place) if size >= 0 else -1
         if count < 0:
             continue
         for j in range(len(domain)):
@@ -197,7 +104,7 @@ def examine(
 
         first, found = facet_count, 0
         flat = radius < tolerances.MIN_RADIUS
-        keep = not flat or _hides_a_step(optimisers[s], radius)
+        keep = not flat or _hides_a_step(outputs, optimisers[s], radius)
         if not (keep or thorough or _spans_a_facet(rows, count, centres[s])):
             continue
         for j in range(count):
@@ -228,26 +135,37 @@ def examine(
                 if not is_facet:
                     continue
 
-            before, is_active = move_count, False
+            is_active = False
             for i in range(size):
                 is_active = is_active or active[i] == j
             if is_active:
                 # With a multiplier that is zero throughout, the smaller set has the same region.
                 keep = keep and row != ALWAYS_TIGHT
                 move_count = _record(moves, move_count, s, -1, j)
-            elif size < width and _project(M, j, Q, size, weights, rest) >= tolerances.DEPENDENCE:
+            elif size < width and project(M, j, Q, size, weights, rest) >= tolerances.DEPENDENCE:
                 move_count = _record(moves, move_count, s, j, -1)
             else:
-                _project(M, j, Q, size, weights, rest)
+                project(M, j, Q, size, weights, rest)
                 for i in range(size - 1, -1, -1):
                     for k in range(i + 1, size):
                         weights[i] -= L[k, i] * weights[k]
                     weights[i] /= L[i, i]
-                    if weights[i] > tolerances.DEPENDENCE:
-                        move_count = _record(moves, move_count, s, j, active[i])
-            if move_count == before and is_facet:
-                copy_row(rows, row, walls, wall_count, 1.0)
-                wall_count += 1
+                is_wall = is_facet
+                for i in range(size):
+                    if weights[i] <= tolerances.DEPENDENCE:
+                        continue
+                    is_wall = False
+                    if is_facet:  # one small LP spares most of the empty sets a KKT solve
+                        for f in range(found):
+                            copy_row(facets, first + f, trial, f, 1.0)
+                        tested = leaving_rows(conditions, active, weights, size, i, trial, found)
+                        near = rows[row, n] - tolerances.TOUCH
+                        if maximize(rows[row], trial, tested, near, work) <= near:
+                            continue
+                    move_count = _record(moves, move_count, s, j, active[i])
+                if is_wall:
+                    copy_row(rows, row, walls, wall_count, 1.0)
+                    wall_count += 1
         if keep:
             sizes[s] = found
             facet_count += found

@@ -18,6 +18,8 @@ from empc.synth.progress import Progress, silent
 from empc.synth.rows import box_rows, excess, facets, fingerprints
 
 _REPAIRS = 8
+# Far above the noise in a row, and far below the usual difference between two rows.
+_PLANE_WIDTH = 1e-7
 
 
 def solve_mpqp(qp: MpQP, limits: Limits | None = None, progress: Progress = silent) -> Partition:
@@ -74,12 +76,14 @@ def _holes(regions: Regions, starts: Ints, feasible: Floats, count: int) -> tupl
     """Those of the first `count` facets just beyond which no region lies, and the points there."""
     probes = regions.points[:count] + tolerances.PROBE_STEP * regions.rows[:count, :-1]
     edges = np.vstack([feasible, box_rows(probes.shape[1])])
-    # The neighbour nearly always has the same row with the other sign, so look there first.
-    prints = fingerprints(regions.rows)
-    order = np.argsort(prints)
+    # The neighbour nearly always has the same row with the other sign, and a facet point nearby.
+    # Sorting by the row, and within it by position, puts it close to a known place.
+    planes, places = fingerprints(regions.rows), fingerprints(regions.points)
+    places *= _PLANE_WIDTH / 2 / abs(places).max(initial=1)
+    order = np.argsort(planes + places)
     owners = np.repeat(np.arange(len(regions.sizes)), regions.sizes)[order]
-    wanted = -prints[:count, None] + [-tolerances.TOUCH, tolerances.TOUCH]
-    spans = np.searchsorted(prints[order], wanted)
+    wanted = (places - planes)[:count, None] + [-_PLANE_WIDTH, 0, _PLANE_WIDTH]
+    spans = np.searchsorted((planes + places)[order], wanted)
     holes = np.flatnonzero(uncovered(regions.rows, starts, edges, probes, owners, spans))
     return holes, probes[holes]
 

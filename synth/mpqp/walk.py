@@ -73,6 +73,8 @@ class Walk:
         self._seen: set[int] = set()
         self._parts: list[Regions] = []
         self._count = 0
+        lengths = np.linalg.norm(form.output_gain, axis=1, keepdims=True)
+        self._outputs = np.ascontiguousarray(form.output_gain / np.where(lengths > 0, lengths, 1))
         self._most_sets = max(_MOST_MOVES // (form.M.size + 1), 1)
         keys = np.random.default_rng(0).integers(2**64, size=len(form.M), dtype=np.uint64)
         if form.opposite is not None:
@@ -103,7 +105,7 @@ class Walk:
         """The regions of `sets[part]`, the moves from them, and the keys that those lead to."""
         form = self._form
         sizes, centres, optimisers, rows, points, moves, walls = examine(
-            form.M, form.D, form.domain, sets[part], self._count == 0
+            form.M, form.D, form.domain, self._outputs, sets[part], self._count == 0
         )
         keys = self._key_of(sets[part])
         next_keys = keys[moves[:, 0]] ^ self._keys[moves[:, 1]] ^ self._keys[moves[:, 2]]

@@ -10,6 +10,8 @@ from empc.synth.kernels.clipping import Cell, polytope
 from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.rows import box_rows
 
+_SAMPLE = 8
+
 
 def root_cell(
     describe: Callable[[int], tuple[Floats, Ints]],
@@ -31,19 +33,30 @@ def root_cell(
         rows, names = describe(region)
         return polytope(np.vstack([rows, frame]), np.append(names, frame_names), region)
 
+    def too_many(vertices: float) -> InputError:
+        return InputError(
+            f"the regions have about {vertices:.1e} vertices, more than {max_vertices:,}",
+            "Their number grows quickly with the parameters: use fewer (for a preview, "
+            '"ramp" or "hold"), shorten the control horizon, or raise this limit.',
+            key="limits.vertices",
+        )
+
+    # A sample stops a hopeless problem in seconds; the margin allows for its error.
+    sample = regions[:: len(regions) // _SAMPLE + 1].tolist()
+    sizes = parallel_map(lambda region: len(piece(region)[0]), sample)
+    estimate = sum(sizes) * len(regions) / max(len(sample), 1)
+    if estimate > 3 * max_vertices:
+        raise too_many(estimate)
+
     cells: list[Cell] = []
     vertices = 0
     for part in chunks(len(regions), 64):
-        batches = [regions[part][half].tolist() for half in chunks(part.stop - part.start, 16)]
+        batches = [regions[part][some].tolist() for some in chunks(part.stop - part.start, 16)]
         for batch in parallel_map(lambda batch: [piece(region) for region in batch], batches):
             cells += [cell for cell in batch if len(cell[0])]
             vertices += sum(len(cell[0]) for cell in batch)
         if vertices > max_vertices:
-            raise InputError(
-                f"the regions have more than {max_vertices:,} vertices",
-                "Use fewer parameters or a shorter control horizon, or raise this limit.",
-                key="limits.vertices",
-            )
+            raise too_many(vertices * len(regions) / part.stop)
     empty = np.empty((0, n), np.int32)
     return (
         np.concatenate([np.empty((0, n)), *(cell[0] for cell in cells)]),

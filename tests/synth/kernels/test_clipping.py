@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.spatial import ConvexHull, HalfspaceIntersection
@@ -25,3 +27,12 @@ def test_halves_have_the_volume_that_qhull_finds(n, degenerate):
             corners = HalfspaceIntersection(both, 0.01 * sign * plane[:-1]).intersections
             found, expected = (ConvexHull(p, qhull_options="QJ").volume for p in (half[0], corners))
             assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_many_dependent_planes_leave_the_graph_whole():
+    signs = np.array(list(itertools.product([-1, 1], repeat=5)))
+    rows = unit_rows(np.column_stack([signs, np.full(32, 0.9)]))
+    points, links, *_ = polytope(rows, np.arange(32), 0)
+    for vertex, neighbours in enumerate(links):
+        assert all(other != vertex and vertex in links[other] for other in neighbours)
+    assert ConvexHull(points, qhull_options="QJ").volume == pytest.approx(1.8**5 / 120, rel=1e-5)
