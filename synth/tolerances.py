@@ -24,6 +24,9 @@ REDUNDANCY = 2e-12
 TOUCH = 1e-9
 # The tree builder ignores a part of a region that reaches no further across a plane.
 SLIVER = 2e-11
+# It avoids splits that reach no further than this. Once its planes are rounded, so thin a cell
+# catches words far from the pieces that it was made for.
+SHALLOW_SPLIT = 1e-7
 
 # The certificates allow for gaps of this width between the regions, and around the feasible set.
 GAP = 2 * MIN_RADIUS

@@ -17,7 +17,7 @@ from empc.synth.kernels.jit import kernel
 Links = NDArray[np.int32]
 Cell = tuple[Floats, Links, Links, Ints, Ints]
 
-_HAIR = 1e-12
+_HAIR = 3e-13
 
 
 @kernel

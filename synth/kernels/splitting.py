@@ -37,8 +37,8 @@ def _borders(cell: Cell, labels: Ints, plane_count: int, least: int) -> Ints:
 
 
 @kernel
-def _side_weights(cell: Cell, labels: Ints, weights: Floats, rows: Floats) -> Floats:
-    """For each of `rows`, the summed `weights` of the labels found below it and above it."""
+def _side_weights(cell: Cell, labels: Ints, weights: Floats, rows: Floats, thin: float) -> Floats:
+    """For each of `rows`, the summed `weights` of the labels found beyond `thin` on each side."""
     points, _, _, starts, regions = cell
     n, count = points.shape[1], len(rows)
     columns = rows.T.copy()  # so that the loops over planes are vectorised
@@ -58,8 +58,8 @@ def _side_weights(cell: Cell, labels: Ints, weights: Floats, rows: Floats) -> Fl
         label = labels[regions[p]]
         if p + 1 == len(regions) or labels[regions[p + 1]] != label:
             for c in range(count):
-                sums[0, c] += weights[label] * (low[c] < -tolerances.SLIVER)
-                sums[1, c] += weights[label] * (high[c] > tolerances.SLIVER)
+                sums[0, c] += weights[label] * (low[c] < -thin)
+                sums[1, c] += weights[label] * (high[c] > thin)
                 low[c] = high[c] = 0.0
     return sums
 
@@ -70,15 +70,16 @@ def best_splits(
 ) -> Ints:
     """Up to `wanted` planes that cross the cell, those with the least Lᵖ + Rᵖ first."""
     chosen, found = np.empty(wanted, np.int64), 0
-    for attempt in range(2):
-        faces = _borders(cell, labels, len(planes), 2 - attempt)
+    for attempt in range(3):  # borders between laws; any faces; faces that only shave off a sliver
+        faces = _borders(cell, labels, len(planes), 1 if attempt else 2)
         count = len(faces) if attempt else min(len(faces), _CANDIDATES)
         rows = np.empty((count, planes.shape[1]))
         for c in range(count):
             faces[c] = faces[c * len(faces) // count]
             for k in range(planes.shape[1]):
                 rows[c, k] = planes[faces[c], k]
-        sides = _side_weights(cell, labels, weights, rows)
+        thin = tolerances.SLIVER if attempt == 2 else tolerances.SHALLOW_SPLIT
+        sides = _side_weights(cell, labels, weights, rows, thin)
         while found < wanted:
             best, least = -1, np.inf
             for c in range(count):
