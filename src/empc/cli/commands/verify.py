@@ -1,10 +1,13 @@
 """`empc verify`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import click
 
+from empc.cli.checks import show_checks
+from empc.cli.output import json_option, record, say
 from empc.cli.text import printable
 from empc.sim.choices import BACK_ENDS, DEFAULT_SAMPLES, SIMULATORS, Simulator, Target
 from empc.synth.errors import CheckError, EmpcError
@@ -59,6 +62,7 @@ def _leaf_count(text: str) -> int | Literal["all"]:
     help="As --exact, on this many random leaves per tree, or on all.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the random choices.")
+@json_option
 def command(
     folder: Path,
     targets: tuple[Target, ...],
@@ -77,13 +81,15 @@ def command(
     from empc.sim.verify import verify
     from empc.store.folder import read_folder
 
-    design = read_folder(folder).design
+    build = read_folder(folder)
+    design = build.design
     unchanged = _check_hashes(folder)
     try:
         with show_progress() as progress:
             verification = verify(
                 design,
                 folder,
+                kept=build.kept,
                 targets=targets or None,
                 simulator=simulator,
                 samples=samples,
@@ -94,19 +100,17 @@ def command(
     except EmpcError as error:
         if unchanged is None or unchanged.passed:
             raise
-        _show(unchanged)  # a deleted or broken file is the likely cause
+        show_checks([unchanged])  # a deleted or broken file is the likely cause
         raise CheckError(f"the other checks could not run: {error.cause}", _REMEDY) from error
     checks = [*filter(None, [unchanged]), *verification.checks]
-    for check in checks:
-        _show(check)
     not_run = [*([] if unchanged else [_NO_HASHES]), *verification.not_run]
-    for line in not_run:
-        click.echo(f"{click.style('not run', 'yellow')}  {printable(line)}")
-    click.echo("\n  ".join(["Coverage:", *verification.coverage.lines()]))
+    show_checks(checks, not_run)
+    record(coverage=asdict(verification.coverage))
+    say("\n  ".join(["Coverage:", *verification.coverage.lines()]))
     if failed := sum(not check.passed for check in checks):
         raise CheckError(f"{failed} of {len(checks)} checks failed", _REMEDY, file=str(folder))
     others = f"; {len(not_run)} more not run" if not_run else ""
-    click.echo(printable(f"{design.controller.name}: all {len(checks)} checks passed{others}"))
+    say(printable(f"{design.controller.name}: all {len(checks)} checks passed{others}"))
 
 
 def _check_hashes(folder: Path) -> "Check | None":
@@ -122,8 +126,3 @@ def _check_hashes(folder: Path) -> "Check | None":
         f"changed or missing: {', '.join(changed)}" if changed else f"{len(files)} hashes match"
     )
     return Check("the generated files are unchanged", not changed, detail)
-
-
-def _show(check: "Check") -> None:
-    verdict = click.style("pass", "green") if check.passed else click.style("FAIL", "red")
-    click.echo(f"{verdict}  {printable(f'{check.name}: {check.detail}')}")
