@@ -8,7 +8,7 @@
 static void empc_fill(int32_t *past, const int32_t *outputs)
 {
     for (int k = 0; k < EMPC_KEPT_COUNT; ++k) {
-        past[k] = outputs[k % EMPC_OUTPUT_COUNT];
+        past[k] = k < EMPC_OUTPUT_COUNT ? outputs[k] : past[k - EMPC_OUTPUT_COUNT];
     }
 }
 

@@ -56,6 +56,7 @@ def _schedule(report: Report) -> list[str]:
         f"The last parameter, {name}, chooses a member; beyond these spans it is out_of_range.",
         "The optimum meant is the chosen member's. A closed-loop verdict holds only for a plant",
         "that stays at its member's point: none covers the values between, or switching.",
+        *["report.json has each verdict's assumptions."] * bool(members[0]["closed_loop"]),
     ]
 
 

@@ -20,6 +20,7 @@ from empc.synth.errors import InputError
 from empc.synth.fixed.words import Status
 from empc.synth.mpqp.online import solve_online
 from empc.synth.problem import Problem, Scenario, formulate, load_problem
+from tests.support.cluster import cluster
 from tests.support.commands import run
 
 # The heading's range is left to the feasible set, and so differs from speed to speed.
@@ -49,11 +50,6 @@ def folder(tmp_path_factory):
     assert result.exit_code == 0, result.output
     assert "none covers the values between, or switching" in result.output
     return file.parent / "build"
-
-
-@pytest.fixture
-def in_process(monkeypatch):
-    monkeypatch.setattr("empc.build.run_jobs", lambda job, items, _: list(map(job, items)))
 
 
 def truck(folder, **changes):
@@ -136,9 +132,13 @@ def test_the_report_has_each_member_and_the_worst_bound(folder):
     assert report["closed_loop"] is None
 
 
-def test_a_bank_built_in_process_is_the_same_file(folder, tmp_path, in_process):
-    save_build(compile_problem(truck(folder)), tmp_path / "again")
-    assert (tmp_path / "again").read_bytes() == (folder / "controller.empc").read_bytes()
+def test_a_bank_built_on_dask_is_the_same_file(folder, tmp_path):
+    with cluster(tmp_path, workers=1) as dask:
+        options = "-o", tmp_path / "again", "--scheduler", dask.address
+        result = run("build", folder.parent / "truck.toml", *options)
+    assert result.exit_code == 0, result.output
+    saved = "controller.empc"
+    assert (tmp_path / "again" / saved).read_bytes() == (folder / saved).read_bytes()
 
 
 def test_a_saved_bank_keeps_loading():
@@ -183,7 +183,8 @@ def test_the_loops_of_hil_carry_the_previous_input_and_keep_the_speed(folder):
     assert speeds == set(POINTS)
 
 
-def test_a_member_that_fails_is_named(folder, in_process):
+def test_a_member_that_fails_is_named(folder, monkeypatch):
+    monkeypatch.setattr("empc.build.run_jobs", lambda job, items, _: list(map(job, items)))
     with pytest.raises(InputError, match=r"at speed 5: .*regions"):
         compile_problem(truck(folder, limits={"regions": 2}))
 

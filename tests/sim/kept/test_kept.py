@@ -19,7 +19,7 @@ from empc.sim.micropython import interpreter
 from empc.synth.fixed.words import Status, WordFormat, to_lanes, to_values, word_limit
 from empc.synth.kept import Conversion, Kept
 from empc.synth.problem import Layout, Memory, Parameter, Role
-from tests.support.firmware import SANITIZED
+from tests.support.firmware import SANITIZED, STRICT
 from tests.support.random_tables import random_controller, random_lanes
 
 
@@ -150,3 +150,16 @@ def test_micropython_in_physical_units(tmp_path):
     )
     printed = subprocess.check_output([*interpreter(), "play.py"], cwd=tmp_path, text=True)
     assert_allclose(np.loadtxt(printed.splitlines()), wanted, atol=1e-6)
+
+
+def test_the_example_in_the_manual_compiles(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs" / "past-outputs.md").read_text()
+    (tmp_path / "example.c").write_text(manual.split("```c\n")[1].split("```")[0])
+    controller = random_controller(0, outputs=1, name="truck_swerve")
+    names = "lateral_error", "heading_error", "previous_steered_curvature"
+    words = (replace(w, name=name) for w, name in zip(controller.parameters, names, strict=True))
+    controller = replace(controller, parameters=tuple(words))
+    write_c(controller, tmp_path, Kept(controller, 2, 1))
+    for options in (["example.c"], ["-DEMPC_NO_FLOAT", "truck_swerve_mpc.c"]):
+        command = [*host_compiler(), "-std=c99", *STRICT, "-c", *options]
+        subprocess.run(command, cwd=tmp_path, check=True)
