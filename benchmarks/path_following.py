@@ -26,7 +26,8 @@ PREDICTIONS = (7, 11, 13, 23)
 
 def build_example(name: str, **changes: dict[str, Any]) -> Build:
     tables = tomllib.loads((EXAMPLES / f"{name}.toml").read_text(encoding="utf-8"))
-    return compile_problem(Problem(**tables | {key: tables[key] | changes[key] for key in changes}))
+    changed = {table: tables.get(table, {}) | keys for table, keys in changes.items()}
+    return compile_problem(Problem(**tables | changed))
 
 
 def worst_case() -> Iterator[str]:
@@ -79,7 +80,9 @@ def multi_body() -> Iterator[str]:
         "steering rate: RMS  peak  violations  last at (s)"
     )
     for prediction in PREDICTIONS:
-        build = build_example("path_preview", horizon={"prediction": prediction})
+        # At 23 steps the status tree cannot be certified with the default band.
+        band = {"status_band": 0.0005} if prediction == 23 else {}
+        build = build_example("path_preview", horizon={"prediction": prediction}, precision=band)
         for speed in SPEEDS:
             keys = dict(build.problem.scenario) | {"plant": "multi-body", "speed": speed}
             simulation = simulate(build.problem, build.design, Scenario(**keys))
