@@ -5,6 +5,7 @@ are pickled. Functions of a script or a notebook travel by value, and the caller
 run again, so it needs no `__main__` guard.
 """
 
+import logging
 import multiprocessing
 import os
 import re
@@ -12,6 +13,7 @@ import signal
 import threading
 import time
 import traceback
+from asyncio import CancelledError
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -66,7 +68,7 @@ def run_jobs(
 def workers(most_jobs: int, scheduler: str | None = None) -> Iterator[Runner]:
     """Workers that serve several rounds of jobs. Leaving the block abandons unfinished ones."""
     if scheduler is not None:
-        with closing(_connect(scheduler)) as client:
+        with _without_reconnection_log(), closing(_connect(scheduler)) as client:
             yield partial(_on_dask, client, scheduler)
     elif multiprocessing.current_process().daemon:  # which may not have children
         yield lambda jobs: enumerate(job() for job in jobs)
@@ -161,6 +163,21 @@ def _connect(address: str) -> Any:
             f"no Dask scheduler answers at {address}",
             "Start one with `dask scheduler`, or leave out --scheduler to use this machine.",
         ) from error
+
+
+@contextmanager
+def _without_reconnection_log() -> Iterator[None]:
+    """A client that is closed after it lost its scheduler logs a traceback. We give the cause."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], CancelledError))
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_news)
 
 
 def _on_dask(

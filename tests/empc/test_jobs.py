@@ -1,4 +1,6 @@
+import logging
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -93,6 +95,21 @@ def test_dask_gives_a_job_one_thread_and_passes_on_its_error(tmp_path, monkeypat
         monkeypatch.setattr(jobs, "_WORKER_SECONDS", 0.2)
         with pytest.raises(ToolError, match="has no workers"):
             run_jobs(abs, [1], dask.address)
+
+
+def test_the_loss_of_the_scheduler_is_one_short_error(tmp_path):
+    def end(scheduler):
+        os.kill(scheduler, signal.SIGKILL)
+        time.sleep(3600)
+
+    logged = []
+    listener = logging.Handler(logging.ERROR)
+    listener.emit = logged.append
+    logging.getLogger("distributed.client").addHandler(listener)
+    with cluster(tmp_path, workers=1) as dask, pytest.raises(ToolError, match="did not finish"):
+        run_jobs(end, [dask.scheduler], dask.address)
+    logging.getLogger("distributed.client").removeHandler(listener)
+    assert not logged
 
 
 def test_a_worker_with_another_version_refuses():

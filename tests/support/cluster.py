@@ -18,6 +18,7 @@ LOOPBACK = "127.0.0.1"
 @dataclass
 class Cluster:
     address: str
+    scheduler: int  # its process id
     workers: dict[str, int]  # the process id of the worker at each address
 
 
@@ -65,7 +66,7 @@ def cluster(folder, workers=2):
         pids = {worker.stdout.readline().strip(): worker.pid for worker in started}
         assert all(name.startswith(f"tcp://{LOOPBACK}:") for name in pids)
         with loopback_only(log):
-            yield Cluster(address, pids)
+            yield Cluster(address, processes[0].pid, pids)
     finally:
         for process in processes:
             process.kill()

@@ -46,6 +46,27 @@ def test_fixed_words_can_be_the_limit():
     assert (before.tolerance, before.outcome, found.best.tolerance) == (0.002, "too tight", 0.003)
 
 
+def test_a_robust_design_has_no_room_for_a_loose_tolerance(monkeypatch):
+    monkeypatch.setattr(fit, "TOLERANCES", (1e-3, 0.5))
+    problem = case(
+        "double_integrator",
+        plant={"E": [[0], [1]]},
+        constraints={"terminal": "lqr"},
+        disturbance={"w_min": [-0.02], "w_max": [0.02]},
+    )
+    found = tightest_fit(problem, "icebreaker")
+    assert [trial.outcome for trial in found.trials] == ["fits", "too loose"]
+    assert found.best.closed_loop_proof == "proved"
+
+
+def test_a_bank_is_fitted_whole(monkeypatch):
+    monkeypatch.setattr(fit, "TOLERANCES", (1e-2,))
+    monkeypatch.setattr("empc.build.run_jobs", lambda job, items, _: list(map(job, items)))
+    bank = case("speed_bank", horizon={"prediction": 1}, precision={"tolerance": 1e-2})
+    whole = compile_problem(bank).design.controller
+    assert tightest_fit(bank, "ulx3s-85f").best.memory_bits == whole.memory_bits
+
+
 def test_a_problem_that_no_tolerance_mends_keeps_its_own_error():
     with pytest.raises(InputError) as caught:
         tightest_fit(changed(PROBLEM, limits={"regions": 2}), "icebreaker")
