@@ -18,6 +18,7 @@ _TABLE_BITS_PER_LUT = 6
 # laws, but spread further over the chip; so does a large pipeline.
 _SPEED_BY_LEVELS = {1: 1.0, 2: 1.2, 3: 0.95, 4: 0.72}
 _SMALL_PIPELINE_SPEED = 1.6
+_LARGE_PIPELINE_SPEED = 0.7
 _SMALL_PIPELINE_LUTS = 4000
 
 
@@ -143,8 +144,9 @@ def _estimate(controller: FixedController, board: FpgaBoard, architecture: Archi
         else:
             brams += blocks * ceil(memory.read_ports / family.ram_read_ports)
     speed = _SPEED_BY_LEVELS[architecture.levels]
-    if architecture.kind == "pipelined" and not brams and luts < _SMALL_PIPELINE_LUTS:
-        speed = _SMALL_PIPELINE_SPEED
+    if architecture.kind == "pipelined":
+        is_small = not brams and luts < _SMALL_PIPELINE_LUTS
+        speed = _SMALL_PIPELINE_SPEED if is_small else _LARGE_PIPELINE_SPEED
     needs = Resources(luts, cost.multipliers, brams)
     return Fit(board, architecture, needs, timing.latency, timing.interval, family.mhz * speed)
 
