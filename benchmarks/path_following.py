@@ -80,9 +80,7 @@ def multi_body() -> Iterator[str]:
         "steering rate: RMS  peak  violations  last at (s)"
     )
     for prediction in PREDICTIONS:
-        # At 23 steps the status tree cannot be certified with the default band.
-        band = {"status_band": 0.0005} if prediction == 23 else {}
-        build = build_example("path_preview", horizon={"prediction": prediction}, precision=band)
+        build = build_example("path_preview", horizon={"prediction": prediction})
         for speed in SPEEDS:
             keys = dict(build.problem.scenario) | {"plant": "multi-body", "speed": speed}
             simulation = simulate(build.problem, build.design, Scenario(**keys))

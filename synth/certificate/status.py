@@ -3,6 +3,7 @@
 import numpy as np
 
 from empc.synth import tolerances
+from empc.synth.arrays import Floats
 from empc.synth.certificate import geometry
 from empc.synth.fixed.controller import FixedController, Leaf
 from empc.synth.fixed.words import Status
@@ -10,7 +11,7 @@ from empc.synth.gauge import Gauge
 from empc.synth.kernels.jit import parallel_map
 from empc.synth.kernels.lp import largest_excess
 from empc.synth.mpqp.partition import Partition
-from empc.synth.rows import excess, mirrored, widened
+from empc.synth.rows import excess, mirrored, support, widened
 
 
 def bound_status_band(partition: Partition, controller: FixedController) -> float:
@@ -23,16 +24,19 @@ def bound_status_band(partition: Partition, controller: FixedController) -> floa
     if not (excess(partition.feasible_rows, centre)[0] < 0 and abs(centre).max() < 1):
         return np.inf
     feasible, walls = widened(partition.feasible_rows, tolerances.GAP), gauge.rows(1.0)
-    n = len(scale)
-    never = np.append(np.zeros(n), -1.0)[None]  # 0 ≤ -1, which every point breaks
+
+    def misses_feasible_set(cell: Floats) -> bool:
+        # Aiming at the leaf's own plane keeps the LP from cycling, as it can with no objective.
+        edge = -cell[-1]
+        reach = support(np.vstack([cell[:-1], feasible]), edge[None, :-1], edge[-1] - tolerances.GAP)
+        return bool(reach[0] <= edge[-1] - tolerances.GAP)
 
     def growth(leaf: Leaf) -> float:
-        own = np.vstack([geometry.word_rows(leaf.cell, scale), geometry.mirror_rows(controller)])
+        own = np.vstack([geometry.mirror_rows(controller), geometry.word_rows(leaf.cell, scale)])
         cells = [own if sign > 0 else mirrored(own) for sign in geometry.mirror_signs(controller)]
         if leaf.value == Status.OK:
             return max(largest_excess(walls, cell) for cell in cells)
-        refused = any(largest_excess(never, np.vstack([cell, feasible])) > 0 for cell in cells)
-        return np.inf if refused else 0.0
+        return 0.0 if len(own) and all(map(misses_feasible_set, cells)) else np.inf
 
     worst = max(parallel_map(growth, controller.leaves(controller.status_root)))
     return worst * gauge.reach / 2 + tolerances.GAP

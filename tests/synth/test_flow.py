@@ -164,3 +164,9 @@ def test_lane_keeping_tables_are_small():
     controller = lane_keeping_design(7).controller
     assert controller.memory_bits <= 40 * 1024 * 8
     assert controller.max_depth <= 18
+
+
+def test_status_of_a_feasible_set_with_over_a_thousand_facets():
+    design = design_of(case("path_preview", horizon={"prediction": 23}))
+    assert len(design.partition.feasible_rows) > 1000
+    assert_claims_hold(design, feasible_words(design, 1000))
