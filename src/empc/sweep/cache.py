@@ -18,7 +18,6 @@ from uuid import uuid4
 import numpy as np
 from pydantic import BaseModel
 
-import empc
 from empc.jobs import JobLost, Runner
 from empc.store.archive import DamagedError, NewerError, read_archive, write_archive
 from empc.synth.errors import EmpcError, ToolError
@@ -126,7 +125,7 @@ def _parts(value: Any) -> Iterator[bytes]:
 def _empc_digest() -> bytes:
     """The source counts too, since a checkout changes while its version stays."""
     digest = hashlib.sha256(version("empc").encode())
-    for folder, _, names in sorted(os.walk(Path(empc.__file__).parent, followlinks=True)):
+    for folder, _, names in sorted(os.walk(Path(__file__).parents[1], followlinks=True)):
         for name in sorted(name for name in names if name.endswith(".py")):
             digest.update(Path(folder, name).read_bytes())
     return digest.digest()
