@@ -21,7 +21,7 @@ from empc.synth.fixed.words import Status
 from empc.synth.mpqp.online import solve_online
 from empc.synth.problem import Problem, Scenario, formulate, load_problem
 from tests.support.cluster import cluster
-from tests.support.commands import run
+from tests.support.commands import DOUBLE_INTEGRATOR, run
 
 # The heading's range is left to the feasible set, and so differs from speed to speed.
 TRUCK = """
@@ -134,11 +134,8 @@ def test_the_report_has_each_member_and_the_worst_bound(folder):
 
 def test_a_bank_built_on_dask_is_the_same_file(folder, tmp_path):
     with cluster(tmp_path, workers=1) as dask:
-        options = "-o", tmp_path / "again", "--scheduler", dask.address
-        result = run("build", folder.parent / "truck.toml", *options)
-    assert result.exit_code == 0, result.output
-    saved = "controller.empc"
-    assert (tmp_path / "again" / saved).read_bytes() == (folder / saved).read_bytes()
+        save_build(compile_problem(truck(folder), scheduler=dask.address), tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == (folder / "controller.empc").read_bytes()
 
 
 def test_a_saved_bank_keeps_loading():
@@ -189,9 +186,14 @@ def test_a_member_that_fails_is_named(folder, monkeypatch):
         compile_problem(truck(folder, limits={"regions": 2}))
 
 
-def test_a_scheduler_needs_a_bank(folder):
-    with pytest.raises(InputError, match="schedule: is missing"):
-        compile_problem(truck(folder, schedule=None), scheduler="tcp://127.0.0.1:1")
+def test_a_scheduler_needs_a_bank_and_an_address(folder, tmp_path):
+    for file, message in (
+        (DOUBLE_INTEGRATOR, "schedule: is missing"),
+        (folder.parent / "truck.toml", "is not the address of a Dask scheduler"),
+    ):
+        result = run("build", file, "-o", tmp_path / "none", "--scheduler", "no address")
+        assert result.exit_code == 2
+        assert message in result.stderr
 
 
 def test_the_example_is_a_bank():
