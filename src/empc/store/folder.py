@@ -10,6 +10,7 @@ from empc.build import Build
 from empc.firmware.c import write_c, write_packaging
 from empc.firmware.micropython import write_micropython
 from empc.hdl.export import write_gateware
+from empc.hdl.kept import write_kept
 from empc.store.report import Report, make_report, read_report, write_report
 from empc.store.saved import load_build, save_build
 from empc.store.transaction import check_free, install, locked, recover
@@ -33,9 +34,11 @@ def write_folder(build: Build, folder: Path, progress: Progress = silent) -> Rep
     with _scratch() as files:
         progress("writing gateware and C", 0, None)
         write_gateware(controller, files / "gateware")
-        write_c(controller, files / "firmware" / "c")
+        if kept := build.kept:
+            write_kept(kept, files / "gateware")
+        write_c(controller, files / "firmware" / "c", kept)
         write_packaging(controller, files / "firmware" / "c")
-        write_micropython(controller, files / "firmware" / "micropython")
+        write_micropython(controller, files / "firmware" / "micropython", kept)
         save_build(build, files / CONTROLLER)
         report = make_report(build)
         write_report(report, files / REPORT)
