@@ -11,6 +11,7 @@ from empc.firmware.c import write_c, write_packaging
 from empc.firmware.micropython import write_micropython
 from empc.hdl.export import write_gateware
 from empc.hdl.kept import write_kept
+from empc.html import render_report
 from empc.store.report import Report, make_report, read_report, write_report
 from empc.store.saved import load_build, save_build
 from empc.store.transaction import check_free, install, locked, recover
@@ -19,12 +20,13 @@ from empc.synth.progress import Progress, silent
 
 CONTROLLER = "controller.empc"
 REPORT = "report.json"
+PAGE = "report.html"
 
 
 def check_destination(folder: Path) -> None:
     """Refuse now, and not after a long build, a folder that plainly cannot take one."""
     recover(folder)
-    check_free(folder, [CONTROLLER, REPORT])
+    check_free(folder, [CONTROLLER, REPORT, PAGE])
 
 
 def write_folder(build: Build, folder: Path, progress: Progress = silent) -> Report:
@@ -42,6 +44,8 @@ def write_folder(build: Build, folder: Path, progress: Progress = silent) -> Rep
         save_build(build, files / CONTROLLER)
         report = make_report(build)
         write_report(report, files / REPORT)
+        progress("writing the report", 0, None)
+        (files / PAGE).write_bytes(render_report(build, report).encode())
         with locked(folder):
             install(files, folder, keep_earlier=False)
     return report
@@ -80,6 +84,9 @@ def add_to_folder(
         table[key[-1]] = entry
         shutil.copytree(files, scratch, dirs_exist_ok=True)
         write_report(report, scratch / REPORT)
+        if key[0] == "boards":
+            shown = make_report(build) | {"boards": report["boards"]}
+            (scratch / PAGE).write_bytes(render_report(build, shown).encode())
         install(scratch, folder, keep_earlier=True)
 
 
