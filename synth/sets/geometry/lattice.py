@@ -5,6 +5,7 @@ planes that hold it: n for a vertex, n − 1 for an edge, and so on.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from empc.synth.arrays import Floats, Ints
 from empc.synth.errors import ToolError
 from empc.synth.kernels.clipping import polytope
+from empc.synth.tools import require_extra
 
 _SHIFT = 1e-11
 _ATTEMPTS = 5
@@ -85,9 +87,27 @@ def whole_lattice(rows: Floats) -> Lattice:
         lattice = find_lattice(shifted)
         if lattice.is_whole():
             return lattice
-    raise ToolError(
-        "rounding hides which rows of a polytope meet", "Remove nearly parallel constraints."
-    )
+    lattice = exact_lattice(shifted)
+    if lattice is None:
+        raise ToolError(
+            "rounding hides which rows of a polytope meet", "Remove nearly parallel constraints."
+        )
+    return lattice
+
+
+def exact_lattice(rows: Floats) -> Lattice | None:
+    """The same in rational arithmetic, which is far slower; None if a vertex is degenerate."""
+    require_extra("exact", "cdd")
+    import cdd.gmp
+
+    table = [[Fraction(row[-1]), *(-Fraction(a) for a in row[:-1])] for row in rows]
+    matrix = cdd.gmp.matrix_from_array(table, rep_type=cdd.RepType.INEQUALITY)
+    solid = cdd.gmp.polyhedron_from_matrix(matrix)
+    planes = [sorted(meeting) for meeting in cdd.gmp.copy_incidence(solid)]
+    if {len(meeting) for meeting in planes} != {rows.shape[1] - 1}:
+        return None
+    points = np.array(cdd.gmp.copy_generators(solid).array, float)[:, 1:]
+    return Lattice(points, np.array(planes, np.int64))
 
 
 def _groups(keys: Ints) -> tuple[Ints, Ints]:
