@@ -15,7 +15,7 @@ import numpy as np
 from empc.build import Build, compile_problem
 from empc.cli.text import aligned
 from empc.sim.closed_loop import BASELINES, Simulation, figures_of, simulate
-from empc.sim.closed_loop.summary import comparison, findings
+from empc.sim.closed_loop.results.summary import comparison, findings
 from empc.store.folder import write_folder
 from empc.synth.problem import Problem, Scenario
 

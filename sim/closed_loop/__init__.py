@@ -4,10 +4,10 @@ The plots are in `empc.sim.closed_loop.plots`, so that matplotlib loads only whe
 """
 
 from empc.sim.closed_loop.baselines import BASELINES, Baseline
-from empc.sim.closed_loop.figures import Figures, figures_of
-from empc.sim.closed_loop.result import Signal, Simulation, Violation
+from empc.sim.closed_loop.results.figures import Figures, figures_of
+from empc.sim.closed_loop.results.simulation import Signal, Simulation, Violation
 from empc.sim.closed_loop.run import simulate
-from empc.sim.closed_loop.setting import default_scenario
+from empc.sim.closed_loop.scenario.setting import default_scenario
 
 __all__ = [
     "BASELINES",

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from empc.sim.closed_loop.loop import Law
-from empc.sim.closed_loop.setting import Setting
+from empc.sim.closed_loop.scenario.setting import Setting
 from empc.sim.plants.choose import wheelbase
 from empc.synth.arrays import Floats, Ints
 from empc.synth.design import Design
@@ -13,9 +13,9 @@ from empc.synth.errors import InputError
 from empc.synth.fixed.words import Status, to_lanes
 from empc.synth.mpqp.online import solve_online
 from empc.synth.problem import Role
-from empc.synth.problem.formulation.lqr import lqr
-from empc.synth.problem.formulation.regulator import regulator_of
-from empc.synth.problem.formulation.stage import bound_arrays
+from empc.synth.problem.formulation.description.stage import bound_arrays
+from empc.synth.problem.formulation.terminal.lqr import lqr
+from empc.synth.problem.formulation.terminal.regulator import regulator_of
 
 Baseline = Literal["online", "lqr", "pure-pursuit"]
 BASELINES: tuple[Baseline, ...] = get_args(Baseline)

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
-from empc.sim.closed_loop import known
-from empc.sim.closed_loop.setting import Setting
-from empc.sim.closed_loop.unknown import Unknowns
+from empc.sim.closed_loop.scenario import known
+from empc.sim.closed_loop.scenario.setting import Setting
+from empc.sim.closed_loop.scenario.unknown import Unknowns
 from empc.sim.plants import SimulatedPlant
 from empc.synth.arrays import Floats, Ints
 from empc.synth.problem import Memory, Role

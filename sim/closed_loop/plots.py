@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from empc.sim.closed_loop.result import Signal, Simulation
+from empc.sim.closed_loop.results.simulation import Signal, Simulation
 from empc.synth.arrays import Floats
 from empc.synth.errors import InputError
 from empc.synth.fixed.words import Status

@@ -9,12 +9,12 @@ import numpy as np
 from empc.sim.closed_loop.baselines import BASELINES, Baseline, baseline_law
 from empc.sim.closed_loop.in_the_loop import ask, drive, drive_with_target
 from empc.sim.closed_loop.loop import Law, Runs, Trace
-from empc.sim.closed_loop.result import Simulation
+from empc.sim.closed_loop.results.signals import signals_of
+from empc.sim.closed_loop.results.simulation import Simulation
+from empc.sim.closed_loop.scenario.setting import Setting
+from empc.sim.closed_loop.scenario.starts import initial_states, previous_input
+from empc.sim.closed_loop.scenario.unknown import Unknowns
 from empc.sim.closed_loop.scheduled import driving_member
-from empc.sim.closed_loop.setting import Setting
-from empc.sim.closed_loop.signals import signals_of
-from empc.sim.closed_loop.starts import initial_states, previous_input
-from empc.sim.closed_loop.unknown import Unknowns
 from empc.sim.plants import choose_plant
 from empc.sim.targets import TARGETS, Target, evaluate_on
 from empc.synth.arrays import Floats, Ints

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from empc.sim.closed_loop.setting import default_scenario
+from empc.sim.closed_loop.scenario.setting import default_scenario
 from empc.synth.arrays import Floats
 from empc.synth.bank import Bank
 from empc.synth.design import Design

@@ -11,9 +11,9 @@ from empc.synth.bank import Bank
 from empc.synth.design import Design
 from empc.synth.fixed.words import to_values
 from empc.synth.problem import Problem
-from empc.synth.problem.formulation.dynamics import discretise
-from empc.synth.problem.formulation.model import build_model
-from empc.synth.problem.formulation.mpc import Mpc
+from empc.synth.problem.formulation.description.dynamics import discretise
+from empc.synth.problem.formulation.description.model import build_model
+from empc.synth.problem.formulation.description.mpc import Mpc
 
 _RUNS = 4
 

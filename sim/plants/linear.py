@@ -6,7 +6,7 @@ from empc.sim.plants.bend import curvature_of
 from empc.synth.arrays import Floats
 from empc.synth.errors import InputError
 from empc.synth.problem import Plant, Vehicle
-from empc.synth.problem.formulation.dynamics import discretise
+from empc.synth.problem.formulation.description.dynamics import discretise
 
 
 def step_matrix(table: Plant, period: float) -> Floats:

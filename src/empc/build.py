@@ -21,8 +21,8 @@ from empc.synth.kept import Kept
 from empc.synth.loop import Loop
 from empc.synth.mpqp.solve import solve_mpqp
 from empc.synth.problem import Formulation, Problem, Schedule, formulate
-from empc.synth.problem.formulation.mpc import Mpc
-from empc.synth.problem.formulation.robust_loop import uncovered_feature
+from empc.synth.problem.formulation.description.mpc import Mpc
+from empc.synth.problem.formulation.robust.loop import uncovered_feature
 from empc.synth.progress import Progress, silent
 from empc.synth.sets import Polytope
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from empc.synth.errors import InputError, InputWarning, blaming
+from empc.synth.problem.tables.base.spelling import respell
 from empc.synth.problem.tables.problem import Problem
 from empc.synth.problem.tables.scenario import Scenario
-from empc.synth.problem.tables.spelling import respell
 from empc.synth.reading.matrices import MatrixFiles
 from empc.synth.reading.text import MIB, read_text
 

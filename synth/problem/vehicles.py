@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from empc.synth.arrays import Floats
-from empc.synth.problem.tables.plant import Plant
-from empc.synth.problem.tables.vehicle import Vehicle
+from empc.synth.problem.tables.plants.plant import Plant
+from empc.synth.problem.tables.plants.vehicle import Vehicle
 
 # The car of Gupta and Falcone (2018), per square of the wind speed. The moment is about the point
 # midway between the axles.

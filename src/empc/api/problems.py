@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from empc.synth.errors import InputError
 from empc.synth.problem import Problem
-from empc.synth.problem.tables.constraints import TerminalSet
+from empc.synth.problem.tables.control.constraints import TerminalSet
 
 _PARTS = ("A", "B", "C", "D", "dt", "state_labels", "input_labels", "output_labels")
 

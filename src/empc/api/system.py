@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from empc.build import Build
-from empc.sim.closed_loop.setting import describe
+from empc.sim.closed_loop.scenario.setting import describe
 from empc.synth.arrays import Floats
 from empc.synth.errors import ToolError
 from empc.synth.problem import Layout, Role

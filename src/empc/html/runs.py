@@ -11,9 +11,9 @@ import numpy as np
 from empc.build import Build
 from empc.html.payload import packed
 from empc.sim.closed_loop import Signal, Simulation, simulate
+from empc.sim.closed_loop.results.summary import findings
+from empc.sim.closed_loop.scenario.setting import Setting
 from empc.sim.closed_loop.scheduled import driving_member
-from empc.sim.closed_loop.setting import Setting
-from empc.sim.closed_loop.summary import findings
 from empc.synth.errors import EmpcError
 
 _MOST_STEPS, _MOST_RUNS = 1500, 8

@@ -8,11 +8,11 @@ import numpy as np
 from empc.sim.closed_loop import Simulation
 from empc.sim.closed_loop.in_the_loop import drive
 from empc.sim.closed_loop.loop import Runs, Trace
-from empc.sim.closed_loop.setting import Setting
-from empc.sim.closed_loop.signals import signals_of
-from empc.sim.closed_loop.starts import initial_states, previous_input
-from empc.sim.closed_loop.summary import findings
-from empc.sim.closed_loop.unknown import Unknowns
+from empc.sim.closed_loop.results.signals import signals_of
+from empc.sim.closed_loop.results.summary import findings
+from empc.sim.closed_loop.scenario.setting import Setting
+from empc.sim.closed_loop.scenario.starts import initial_states, previous_input
+from empc.sim.closed_loop.scenario.unknown import Unknowns
 from empc.sim.plants import choose_plant
 from empc.sweep.stages import Realized
 from empc.synth.arrays import Floats

@@ -13,7 +13,7 @@ from empc.synth.mpqp.program import MpQP
 from empc.synth.mpqp.solve import solve_mpqp
 from empc.synth.options import Limits, Precision
 from empc.synth.problem import Problem, formulate
-from empc.synth.problem.formulation.robust_loop import uncovered_feature
+from empc.synth.problem.formulation.robust.loop import uncovered_feature
 
 _NAME = "controller"
 

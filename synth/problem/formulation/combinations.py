@@ -1,7 +1,7 @@
 """Features that cannot be used together, each with its reason."""
 
 from empc.synth.errors import InputError
-from empc.synth.problem.formulation.mpc import Mpc
+from empc.synth.problem.formulation.description.mpc import Mpc
 
 
 def check_combination(mpc: Mpc) -> None:

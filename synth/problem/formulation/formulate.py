@@ -11,20 +11,24 @@ from empc.synth.mpqp.program import MpQP
 from empc.synth.options import Limits
 from empc.synth.problem.formulation.combinations import check_combination
 from empc.synth.problem.formulation.condenser import output_limits
-from empc.synth.problem.formulation.dynamics import DiscretePlant, discretise
-from empc.synth.problem.formulation.family import FamilyFigures, for_family
-from empc.synth.problem.formulation.layout import lay_out
-from empc.synth.problem.formulation.model import Model, build_model
-from empc.synth.problem.formulation.mpc import Mpc
+from empc.synth.problem.formulation.description.dynamics import DiscretePlant, discretise
+from empc.synth.problem.formulation.description.layout import lay_out
+from empc.synth.problem.formulation.description.model import Model, build_model
+from empc.synth.problem.formulation.description.mpc import Mpc
+from empc.synth.problem.formulation.description.stage import (
+    StageRows,
+    bound_arrays,
+    stage_constraints,
+)
+from empc.synth.problem.formulation.description.target import steady_target
 from empc.synth.problem.formulation.prediction import condense
-from empc.synth.problem.formulation.regulator import regulator_of
-from empc.synth.problem.formulation.robust import allow_for_errors, tighten
-from empc.synth.problem.formulation.robust_loop import loop_of
+from empc.synth.problem.formulation.robust.loop import loop_of
+from empc.synth.problem.formulation.robust.tightening import allow_for_errors, tighten
 from empc.synth.problem.formulation.sizes import check_size
-from empc.synth.problem.formulation.stage import StageRows, bound_arrays, stage_constraints
-from empc.synth.problem.formulation.target import steady_target
-from empc.synth.problem.formulation.terminal import design_terminal
-from empc.synth.problem.formulation.tracking_set import tracking_set
+from empc.synth.problem.formulation.terminal.design import design_terminal
+from empc.synth.problem.formulation.terminal.family import FamilyFigures, for_family
+from empc.synth.problem.formulation.terminal.regulator import regulator_of
+from empc.synth.problem.formulation.terminal.tracking_set import tracking_set
 from empc.synth.problem.parameters import Layout
 from empc.synth.problem.tables.problem import Problem
 from empc.synth.problem.tables.raw import RawMpQP

@@ -7,11 +7,11 @@ import numpy as np
 from empc.synth.arrays import Floats
 from empc.synth.mpqp.program import MpQP
 from empc.synth.problem.formulation.condenser import Condenser
-from empc.synth.problem.formulation.model import Model
-from empc.synth.problem.formulation.mpc import Mpc
-from empc.synth.problem.formulation.stage import StageRows
-from empc.synth.problem.formulation.target import Target
-from empc.synth.problem.formulation.terminal import Terminal
+from empc.synth.problem.formulation.description.model import Model
+from empc.synth.problem.formulation.description.mpc import Mpc
+from empc.synth.problem.formulation.description.stage import StageRows
+from empc.synth.problem.formulation.description.target import Target
+from empc.synth.problem.formulation.terminal.design import Terminal
 from empc.synth.problem.parameters import Layout, Role
 from empc.synth.sets import Polytope
 

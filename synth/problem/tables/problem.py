@@ -6,21 +6,21 @@ from pydantic import model_validator
 
 from empc.synth.errors import InputError
 from empc.synth.options import Limits, Precision
-from empc.synth.problem.tables.constraints import Constraints
-from empc.synth.problem.tables.cost import Cost
-from empc.synth.problem.tables.disturbance import Disturbance
-from empc.synth.problem.tables.family import Family
-from empc.synth.problem.tables.horizon import Horizon
-from empc.synth.problem.tables.plant import Plant
-from empc.synth.problem.tables.preview import Preview
+from empc.synth.problem.tables.base.table import Table
+from empc.synth.problem.tables.base.values import Count, Name
+from empc.synth.problem.tables.control.constraints import Constraints
+from empc.synth.problem.tables.control.cost import Cost
+from empc.synth.problem.tables.control.horizon import Horizon
+from empc.synth.problem.tables.control.soft import Soft
+from empc.synth.problem.tables.control.tracking import Tracking
+from empc.synth.problem.tables.plants.disturbance import Disturbance
+from empc.synth.problem.tables.plants.family import Family
+from empc.synth.problem.tables.plants.plant import Plant
+from empc.synth.problem.tables.plants.preview import Preview
+from empc.synth.problem.tables.plants.schedule import Schedule
+from empc.synth.problem.tables.plants.vehicle import Vehicle
 from empc.synth.problem.tables.raw import RawMpQP
 from empc.synth.problem.tables.scenario import Scenario
-from empc.synth.problem.tables.schedule import Schedule
-from empc.synth.problem.tables.soft import Soft
-from empc.synth.problem.tables.table import Table
-from empc.synth.problem.tables.tracking import Tracking
-from empc.synth.problem.tables.values import Count, Name
-from empc.synth.problem.tables.vehicle import Vehicle
 from empc.synth.problem.vehicles import vehicle_plant
 
 FORMAT = 1

@@ -5,14 +5,14 @@ from typing import Self
 from pydantic import model_validator
 
 from empc.synth.errors import InputError
-from empc.synth.problem.tables.checks import (
+from empc.synth.problem.tables.base.checks import (
     check_bounds,
     check_length,
     check_shape,
     check_weight,
 )
-from empc.synth.problem.tables.table import Table
-from empc.synth.problem.tables.values import Bounds, Columns, Count, Vector, Weight, numbered
+from empc.synth.problem.tables.base.table import Table
+from empc.synth.problem.tables.base.values import Bounds, Columns, Count, Vector, Weight, numbered
 
 
 class RawMpQP(Table):

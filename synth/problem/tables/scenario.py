@@ -7,9 +7,16 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from empc.synth.errors import InputError
-from empc.synth.problem.tables.checks import check_length, check_shape
-from empc.synth.problem.tables.table import Table
-from empc.synth.problem.tables.values import Columns, Count, Matrix, Number, Vector, check_choice
+from empc.synth.problem.tables.base.checks import check_length, check_shape
+from empc.synth.problem.tables.base.table import Table
+from empc.synth.problem.tables.base.values import (
+    Columns,
+    Count,
+    Matrix,
+    Number,
+    Vector,
+    check_choice,
+)
 
 PlantModel = Literal["linear", "kinematic", "single-track", "multi-body"]
 LibraryCar = Literal["ford-escort", "bmw-320i", "vw-vanagon"]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from empc.sim.closed_loop import figures_of
-from empc.sim.closed_loop.summary import findings
+from empc.sim.closed_loop.results.summary import findings
 from empc.synth.errors import InputError
 from empc.synth.fixed.words import Status
 from empc.synth.mpqp.online import solve_online

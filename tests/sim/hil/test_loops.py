@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from empc.sim.hil.loops import _loop
 from empc.synth.problem import Memory, Problem, formulate
-from empc.synth.problem.formulation.mpc import Mpc
+from empc.synth.problem.formulation.description.mpc import Mpc
 
 
 def test_delays_integrators_references_and_previews_follow_the_loop():

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 from empc.synth.errors import InputError
 from empc.synth.problem import Problem, Vehicle, formulate, load_problem
-from empc.synth.problem.formulation.dynamics import discretise
+from empc.synth.problem.formulation.description.dynamics import discretise
 from empc.synth.problem.vehicles import vehicle_plant
 from tests.support.paths import EXAMPLES
 

@@ -136,7 +136,7 @@ def _road_keys(file: Path, problem: "Problem") -> dict[str, Any]:
 def _save(
     build: "Build", folder: Path, output: Path | None, simulations: Sequence["Simulation"]
 ) -> None:
-    from empc.sim.closed_loop.summary import outcome
+    from empc.sim.closed_loop.results.summary import outcome
     from empc.store.folder import add_to_folder
     from empc.store.transaction import install, locked
 
@@ -183,7 +183,7 @@ def _write_runs(stream: TextIO, simulations: Sequence["Simulation"]) -> None:
 
 
 def _summary(name: str, simulations: Sequence["Simulation"]) -> list[str]:
-    from empc.sim.closed_loop.summary import comparison, findings
+    from empc.sim.closed_loop.results.summary import comparison, findings
 
     first = simulations[0]
     runs, steps = len(first.status), len(first.time) - 1

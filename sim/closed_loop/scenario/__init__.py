@@ -1,0 +1,1 @@
+"""What the loop is put through: its setting, its starts, and the signals from outside."""

@@ -1,0 +1,43 @@
+"""The signals that a scenario fixes beforehand: its profiles, and the road's bend."""
+
+import numpy as np
+
+from empc.sim.closed_loop.scenario.profiles import sample
+from empc.sim.closed_loop.scenario.setting import Setting
+from empc.sim.plants.bend import bend_of
+from empc.synth.arrays import Floats
+from empc.synth.problem import Role
+from empc.synth.problem.tables.scenario import Profile
+
+
+def references(setting: Setting, time: float) -> Floats:
+    return _given(setting, setting.scenario.reference, Role.REFERENCE, np.array([time])).ravel()
+
+
+def preview(setting: Setting, time: float, station: Floats) -> Floats:
+    """The measured disturbances (runs, preview steps, signals), the present ones first."""
+    layout, vehicle = setting.layout, setting.vehicle
+    ahead = layout.dt * np.arange(layout.preview_steps)
+    if vehicle and vehicle.road == "measured" and setting.follows_road:
+        curvature = setting.road.curvature(station[:, None] + vehicle.speed * ahead)
+        return bend_of(vehicle, curvature)[..., None]
+    rows = _given(setting, setting.scenario.measured, Role.MEASURED, time + ahead)
+    return np.broadcast_to(rows, (len(station), *rows.shape))
+
+
+def with_bend(setting: Setting, w: Floats, station: Floats) -> Floats:
+    """`w` with the road's bend in its last column, if the model takes the bend from there."""
+    vehicle = setting.vehicle
+    if not (vehicle and vehicle.road in ("disturbance", "state") and setting.follows_road):
+        return w
+    # A bend that is a state lags behind w by this much.
+    lead = vehicle.speed * (vehicle.road_time_constant or 0.0)
+    return np.column_stack([w[:, :-1], bend_of(vehicle, setting.road.curvature(station + lead))])
+
+
+def _given(setting: Setting, profile: Profile | None, role: Role, times: Floats) -> Floats:
+    """Without a profile, the value in the signal's range that is nearest to zero."""
+    if profile:
+        return sample(profile, times)
+    signals = (p for p in setting.layout.parameters if p.role == role and p.step == 0)
+    return np.tile([min(max(0.0, p.min), p.max) for p in signals], (len(times), 1))

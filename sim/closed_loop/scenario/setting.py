@@ -1,0 +1,156 @@
+"""A problem and a scenario, checked against each other and with the defaults filled in."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from empc.sim.closed_loop.scenario.profiles import sample
+from empc.sim.plants.bend import curvature_of
+from empc.sim.roads import Road, lay_out
+from empc.synth.errors import InputError
+from empc.synth.mpqp.partition import Partition
+from empc.synth.problem import Layout, Plant, Problem, Role, Scenario, Vehicle
+from empc.synth.problem.formulation.description import layout as layouts
+from empc.synth.problem.formulation.description.dynamics import discretise
+from empc.synth.problem.formulation.description.model import Model, build_model
+from empc.synth.problem.formulation.description.mpc import Mpc
+from empc.synth.problem.formulation.description.stage import StageRows, stage_constraints
+from empc.synth.problem.formulation.description.target import Target, steady_target
+from empc.synth.problem.tables.scenario import Profile
+
+_STEPS = 400
+_DEFAULT_RUNS = 8
+# All samples of all runs are kept, at some 300 bytes each.
+_MOST_SAMPLES = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """`plant` and `vehicle` are the true ones, at the scenario's speed; `mpc` has the design's."""
+
+    mpc: Mpc
+    model: Model
+    stage: list[StageRows]
+    target: Target | None
+    layout: Layout
+    scenario: Scenario
+    plant: Plant
+    vehicle: Vehicle | None
+    road: Road
+    steps: int
+
+    @classmethod
+    def of(cls, problem: Problem, partition: Partition, scenario: Scenario | None) -> Self:
+        mpc, model, stage, target, layout = describe(problem)
+        scenario = scenario or default_scenario(problem, partition)
+        _check(scenario, mpc)
+        true = Mpc.of(problem.at(speed=scenario.speed)) if scenario.speed else mpc
+        vehicle = true.problem.vehicle
+        road, steps = _road(scenario, vehicle), _STEPS
+        if scenario.road and vehicle:
+            steps = math.ceil(road.length / (vehicle.speed * layout.period) - 1e-9)
+        steps = scenario.steps or steps
+        if steps * scenario.runs > _MOST_SAMPLES:
+            raise InputError(
+                f"{scenario.runs:,} runs of {steps:,} steps exceed {_MOST_SAMPLES:,} samples",
+                "Use fewer runs or steps, and repeat with another seed.",
+                key="scenario",
+            )
+        return cls(mpc, model, stage, target, layout, scenario, true.plant, vehicle, road, steps)
+
+    @property
+    def follows_road(self) -> bool:
+        """Whether the road sets the bend, which is otherwise a disturbance like any other."""
+        return self.scenario.road is not None or self.scenario.plant != "linear"
+
+
+def describe(problem: Problem) -> tuple[Mpc, Model, list[StageRows], Target | None, Layout]:
+    """The first steps of `formulate`. The later ones may take minutes, and are of no use here."""
+    if problem.mpqp:
+        raise InputError(
+            "has no plant, so there is no loop to close",
+            "Use `empc eval`, or state the problem with a plant.",
+            key="mpqp",
+        )
+    mpc = Mpc.of(problem)
+    model = build_model(mpc, discretise(mpc.plant))
+    stage = stage_constraints(model, mpc.constraints, mpc.horizon)
+    target = steady_target(mpc, model, stage)
+    return mpc, model, stage, target, layouts.lay_out(mpc, model, target)
+
+
+def _road(scenario: Scenario, vehicle: Vehicle | None) -> Road:
+    """The scenario's road, or the one whose bend it gives over time, or the design's own."""
+    if scenario.road:
+        return lay_out(scenario.road)
+    if vehicle and (bends := _bend_profile(scenario, vehicle)):
+        times = np.union1d(np.maximum(bends.time, 0), [0, max(bends.time[-1], 0) + 1])
+        curvature = curvature_of(vehicle, sample(bends, times)[:, -1])
+        ends = curvature[1:] if bends.between == "ramp" else curvature[:-1]
+        return Road(vehicle.speed * np.diff(times), np.column_stack([curvature[:-1], ends]))
+    return Road(np.ones(1), np.full((1, 2), vehicle.curvature if vehicle else 0.0))
+
+
+def _bend_profile(scenario: Scenario, vehicle: Vehicle) -> Profile | None:
+    """The profile whose last column is the road's bend, if there is one."""
+    profile = scenario.measured if vehicle.road == "measured" else scenario.disturbance
+    return profile if isinstance(profile, Profile) and vehicle.road != "straight" else None
+
+
+def default_scenario(problem: Problem, partition: Partition) -> Scenario:
+    """The problem's own; else steps of its references and measured disturbances, or many starts."""
+    if problem.scenario:
+        return problem.scenario
+    layout = describe(problem)[-1]
+    duration = _STEPS * layout.period
+    profiles: dict[str, object] = {}
+    for key, role, share, times in (
+        ("reference", Role.REFERENCE, 0.5, (0, 0.05, 0.5)),
+        ("measured", Role.MEASURED, 0.25, (0, 0.25, 0.75)),
+    ):
+        now = layout.where(role) & [parameter.step == 0 for parameter in layout.parameters]
+        if now.any():
+            levels = partition.physical(share * np.array([[0], [1], [-1]]))[:, now]
+            profiles[key] = {"time": duration * np.array(times), "value": levels}
+    return Scenario.model_validate(profiles or {"runs": _DEFAULT_RUNS})
+
+
+def _check(scenario: Scenario, mpc: Mpc) -> None:
+    plant, vehicle = mpc.plant, mpc.problem.vehicle
+    scenario.check_sizes(
+        states=plant.state_names,
+        inputs=plant.input_names,
+        references=mpc.tracked,
+        measured=plant.measured_names,
+        disturbances=plant.disturbance_names,
+    )
+    for key in ("road", "speed"):
+        if getattr(scenario, key) and not vehicle:
+            raise InputError(
+                "is given, but the problem has no vehicle table",
+                "Remove it, or state the plant as a vehicle.",
+                key=f"scenario.{key}",
+            )
+    if not vehicle:
+        return
+    if scenario.road and scenario.plant == "linear" and vehicle.road == "straight":
+        raise InputError(
+            "does not act on the linear model of a straight road",
+            "Set vehicle.road, or choose a nonlinear plant.",
+            key="scenario.road",
+        )
+    bends = _bend_profile(scenario, vehicle)
+    if scenario.road and bends and any(row[-1] for row in bends.value):
+        raise InputError(
+            "gives a bend, and so does scenario.road",
+            "Remove one of the two, or set the profile's last column to zero.",
+            key="scenario.measured" if vehicle.road == "measured" else "scenario.disturbance",
+        )
+    if scenario.plant == "kinematic" and vehicle.side_wind and scenario.disturbance != "none":
+        raise InputError(
+            "wind cannot move a kinematic vehicle",
+            'Choose another plant, or set scenario.disturbance to "none".',
+            key="scenario.plant",
+        )

@@ -1,0 +1,71 @@
+"""What the controller cannot know: the disturbance w and the sensors' noise.
+
+"worst-case" keeps both at corners of their bounds. In even runs, w takes the corner that carries
+the next state furthest towards the edge of the feasible set. That alone tends to settle on one
+corner, so odd runs switch corners at random, each at its own pace, until they come near the edge.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from empc.sim.closed_loop.scenario.profiles import sample
+from empc.sim.closed_loop.scenario.setting import Setting
+from empc.sim.plants.linear import step_matrix
+from empc.synth.arrays import Floats
+from empc.synth.gauge import Gauge, slopes
+from empc.synth.mpqp.partition import Partition
+from empc.synth.problem import Disturbance, Role
+from empc.synth.problem.tables.scenario import Profile
+from empc.synth.rows import box_rows
+
+_NEAR_EDGE = 0.9  # of the gauge, which is 1 on the edge
+_PACES = (0.5, 0.25, 0.12, 0.06, 0.03, 0.015)  # the chance per step of drawing a new corner
+
+
+class Unknowns:
+    def __init__(self, setting: Setting, partition: Partition) -> None:
+        given = setting.mpc.problem.disturbance or Disturbance()
+        self._rule = setting.scenario.disturbance or "worst-case"
+        self._low, self._high = np.array(given.w_min or ()), np.array(given.w_max or ())
+        self._noise = np.array(given.noise or np.zeros(setting.layout.count(Role.STATE)))
+        if self._rule == "worst-case" and self._low.size:
+            self._aim(setting, partition)
+
+    def noise(self, runs: int, rng: Generator) -> Floats:
+        if self._rule == "none" or not self._noise.any():
+            return np.zeros((runs, len(self._noise)))
+        share = rng.uniform(-1, 1, (runs, len(self._noise)))
+        return np.asarray(self._noise * (np.sign(share) if self._rule == "worst-case" else share))
+
+    def disturbance(
+        self, time: float, theta: Floats, u: Floats, d: Floats, last: Floats | None, rng: Generator
+    ) -> Floats:
+        """w for each run, given the true θ, the input that the plant gets, and the `last` w."""
+        shape = len(theta), len(self._low)
+        if self._rule == "none" or not self._low.size:
+            return np.zeros(shape)
+        if isinstance(self._rule, Profile):
+            return sample(self._rule, np.full(len(theta), time))
+        if self._rule == "random":
+            return rng.uniform(self._low, self._high, shape)
+
+        run, states = np.arange(len(theta)), len(self._noise)
+        calm = np.hstack([theta[:, :states], u, np.zeros(shape), d]) @ self._step.T
+        gauges = np.hstack([calm, theta[:, states:]]) @ self._slopes.T + self._offsets
+        drawn = np.where(rng.random(shape) < 0.5, self._low, self._high)
+        keeps = rng.random(len(run)) > np.take(_PACES, run // 2, mode="wrap")
+        switched = drawn if last is None else np.where(keeps[:, None], last, drawn)
+        aims = (run % 2 == 0) | (gauges.max(axis=1) > _NEAR_EDGE)
+        return np.where(aims[:, None], self._corners[gauges.argmax(axis=1)], switched)
+
+    def _aim(self, setting: Setting, partition: Partition) -> None:
+        """For each wall of the feasible set, its gauge in θ and the corner that is worst for it."""
+        self._step = step_matrix(setting.plant, setting.layout.period)
+        states, centre = len(self._step), Gauge.of(partition).centre
+        walls = slopes(np.vstack([partition.feasible_rows, box_rows(len(centre))]), centre)
+        self._slopes = 2 * walls / (partition.theta_max - partition.theta_min)
+        E = self._step[:, states + len(setting.plant.input_names) :][:, : len(self._low)]
+        pushes = self._slopes[:, :states] @ E
+        self._corners = np.where(pushes > 0, self._high, self._low)
+        pushed = (pushes * self._corners).sum(axis=1)
+        self._offsets = pushed - self._slopes @ partition.physical(centre)

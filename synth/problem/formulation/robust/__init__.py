@@ -1,0 +1,1 @@
+"""The allowance for disturbances, noise and rounding."""

@@ -1,0 +1,136 @@
+"""Robust MPC by constraint tightening (Chisci, Rossiter and Zappa 2001).
+
+The QP plans from the measurement q, which moves as q⁺ = Aq + Bu + d. The *lumped* disturbance d
+holds Ew, the measurement errors e⁺ − Ae, and B times the controller's arithmetic error. If a gain K
+answers it, the plan is off at step k by a point of the *tube* Σ_{j<k} (A + BK)ʲ·d. Constraints that
+leave room for the tube keep the corrected plan feasible one step later, and so for ever.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from empc.synth.arrays import Floats
+from empc.synth.errors import InputError
+from empc.synth.fixed.words import word_limit
+from empc.synth.loop import Loop
+from empc.synth.problem.formulation.description.dynamics import DiscretePlant
+from empc.synth.problem.formulation.description.mpc import Mpc
+from empc.synth.problem.formulation.description.stage import StageRows
+from empc.synth.problem.formulation.robust.ranges import widths
+from empc.synth.problem.formulation.terminal.design import Terminal
+from empc.synth.problem.parameters import Layout
+from empc.synth.sets import Polytope, Zonotope
+
+# Rounding errs by half a step. The rest is slack in every direction, which the proof's own
+# rounding needs.
+_ROUNDING_STEPS = 0.55
+_RANGE = "theta_min, theta_max"
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """The constraints and the disturbance that a design reckons with.
+
+    A nominal design has the given constraints and Ew, which only its terminal set allows for.
+    """
+
+    stage: list[StageRows]
+    disturbance: Zonotope | None
+    tightens: bool = False
+
+
+def allow_for_errors(
+    mpc: Mpc, loop: Loop | None, layout: Layout, stage: list[StageRows]
+) -> Allowance:
+    """For a robust design, count rounding, noise and the tolerance among the disturbances."""
+    if loop is None or not mpc.problem.disturbance or not mpc.problem.disturbance.robust:
+        return Allowance(stage, None if loop is None else loop.pushes)
+    (n, m), precision = loop.B.shape, mpc.problem.precision
+    ranges = Polytope.box(*np.array([(p.min, p.max) for p in layout.parameters]).T)
+    ranges = ranges.preimage(np.eye(n, n + m))
+    width = widths(mpc, loop, ranges, [p.name for p in layout.parameters])
+    e = loop.noise + _ROUNDING_STEPS * width[:n] / (2 * word_limit(precision.input_bits))
+    largest = np.append(e, precision.tolerance * width[n:])
+    errors = Zonotope.box(-largest, largest)
+    lumped = loop.pushes + Zonotope.box(-e, e) + np.hstack([-loop.A, loop.B]) @ errors
+
+    guarded = []
+    for group in stage:
+        # The clamp keeps an input's own limits. A row on the state alone needs no margin here: it
+        # holds for every possible measurement, and the true state is one of them.
+        A, b = group.rows.A, group.rows.b
+        exposed = A[:, n:].any(axis=1) & (np.count_nonzero(A, axis=1) > 1)
+        guarded.append(replace(group, rows=Polytope(A, b - exposed * errors.support(A))))
+
+    # A measurement must fit its number format, so the range of θ is a constraint too.
+    known = {(*row, bound) for row, bound in zip(loop.G.tolist(), loop.g, strict=True)}
+    new = [(*row, bound) not in known for row, bound in zip(ranges.A, ranges.b, strict=True)]
+    steps = range(1, mpc.horizon.prediction + 1)
+    guarded.append(StageRows(ranges.rows(np.flatnonzero(new)), steps, _RANGE))
+    return Allowance(guarded + _on_past_inputs(mpc, guarded, steps), lumped, tightens=True)
+
+
+def _on_past_inputs(mpc: Mpc, stage: list[StageRows], steps: range) -> list[StageRows]:
+    """The QP refuses past inputs that break `constraints.input`, so each move must leave room."""
+    n, m = len(mpc.plant.state_names), len(mpc.plant.input_names)
+    axes = np.eye(n + m * (mpc.past_inputs + 1))
+    *past, move = np.split(axes[n:], mpc.past_inputs + 1)
+    return [
+        StageRows(group.rows.preimage(move.T @ earlier), steps, group.key)
+        for group in stage
+        if group.key == "input"
+        for earlier in past
+    ]
+
+
+def tighten(
+    mpc: Mpc, plant: DiscretePlant, allowance: Allowance, terminal: Terminal
+) -> tuple[list[StageRows], Polytope | None]:
+    """The rows that the plan obeys at each step, and those on its last state."""
+    (n, m), steps, lumped = plant.B.shape, mpc.horizon.prediction, allowance.disturbance
+    if not allowance.tightens or lumped is None or terminal.gain is None:
+        return allowance.stage, terminal.set
+    if mpc.constraints.terminal == "control-invariant" and terminal.set is not None:
+        # From anywhere in that set some input leads back into it, so only x₁ needs a margin.
+        first = (terminal.set - lumped).preimage(np.eye(n, n + m))
+        drift = Zonotope(lumped.centre, np.zeros((n, 0)))
+        imposed = _tightened(allowance.stage, _tubes(plant, np.zeros((m, n)), drift, steps))
+        return [*imposed, StageRows(first, [1], "terminal", on_state=True)], None
+
+    tubes = _tubes(plant, terminal.gain, lumped, steps)
+    imposed = _tightened(allowance.stage, tubes)
+    if terminal.set is None:
+        return imposed, None
+    last = terminal.set - np.eye(n, n + m) @ tubes[-1]
+    if last.is_flat():
+        raise _no_room("the terminal set", steps)
+    return imposed, last
+
+
+def _tubes(plant: DiscretePlant, K: Floats, lumped: Zonotope, steps: int) -> list[Zonotope]:
+    """How far state and input can be from the plan at steps 0 to N."""
+    tubes = [Zonotope.origin(len(plant.A))]
+    for _ in range(steps):
+        tubes.append((plant.A + plant.B @ K) @ tubes[-1] + lumped)
+    return [np.vstack([np.eye(len(plant.A)), K]) @ tube for tube in tubes]
+
+
+def _tightened(stage: list[StageRows], tubes: list[Zonotope]) -> list[StageRows]:
+    imposed = []
+    for step, tube in enumerate(tubes):
+        for group in stage:
+            if step in group.steps and len(group.rows):
+                rows = group.rows - tube
+                if rows.is_empty():
+                    raise _no_room(group.key, step)
+                imposed.append(replace(group, rows=rows, steps=[step]))
+    return imposed
+
+
+def _no_room(what: str, step: int) -> InputError:
+    return InputError(
+        f"by step {step} the disturbances and errors take up all the room in {what}",
+        "Reduce w, the noise or precision.tolerance, widen the bounds, or shorten the horizon.",
+        key="disturbance",
+    )

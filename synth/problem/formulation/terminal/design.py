@@ -1,0 +1,175 @@
+"""The terminal cost and the terminal set."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from empc.synth.arrays import Floats
+from empc.synth.errors import InputError
+from empc.synth.options import Limits
+from empc.synth.problem.formulation.description.dynamics import DiscretePlant
+from empc.synth.problem.formulation.description.stage import StageRows, all_rows
+from empc.synth.problem.formulation.sizes import check_size
+from empc.synth.problem.formulation.terminal.lqr import lqr
+from empc.synth.problem.tables.control.constraints import Constraints, Inequalities
+from empc.synth.problem.tables.control.cost import Cost
+from empc.synth.sets import (
+    IterationLimitError,
+    LowComplexitySet,
+    Polytope,
+    Zonotope,
+    control_invariant_set,
+    lmi_low_complexity_set,
+    low_complexity_set,
+    maximal_invariant_set,
+)
+
+_KEY = "constraints.terminal"
+_SHIFT = "Shift x and u so that zero lies inside all constraints, or choose another set."
+_BOX_CONTRACTION, _INNER_CONTRACTION, _INNER_FACETS = 0.999, 0.9999, 40
+# The terminal cost may miss its condition by this share, which covers a P printed to 7 digits.
+_COST_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Terminal:
+    """The weight and the set of the last predicted state, and the gain that either rests on.
+
+    `cost_decreases` is the terminal-cost condition for nominal stability.
+    """
+
+    cost: Floats
+    set: Polytope | None
+    gain: Floats | None
+    cost_decreases: bool
+
+
+def design_terminal(
+    plant: DiscretePlant,
+    cost: Cost,
+    given: Constraints,
+    stage: list[StageRows],
+    limits: Limits,
+    disturbance: Zonotope | None = None,
+) -> Terminal:
+    """A set that is computed here is invariant against `disturbance`, which adds to x⁺."""
+    Q, R = np.array(cost.Q), np.array(cost.R)
+    P, K, region = np.zeros_like(plant.A), None, None
+    rows = all_rows(stage)
+    own_gain = given.terminal == "low-complexity"
+    riccati_cost = cost.terminal == "lqr" or (cost.terminal == "auto" and not own_gain)
+    if riccati_cost or given.terminal == "lqr":
+        riccati, K = lqr(plant, Q, R)
+        P = riccati if riccati_cost else P
+
+    if isinstance(given.terminal, Inequalities):
+        region = _given_set(given.terminal, limits)
+    elif given.terminal == "lqr" and K is not None:
+        _check_origin(stage, "LQR")
+        region = _lqr_set(plant, K, rows, given, limits, disturbance)
+    elif own_gain:
+        _check_origin(stage, "low-complexity")
+        found = _low_complexity_set(plant, rows, given, disturbance)
+        region, K = found.set, found.gain
+        P = found.terminal_cost(Q, R) if cost.terminal == "auto" else P
+    elif given.terminal == "control-invariant":
+        _check_origin(stage, "control-invariant")
+        region = _control_invariant_set(plant, rows, given, disturbance)
+
+    if not isinstance(cost.terminal, str):
+        P = np.array(cost.terminal)
+    return Terminal(P, region, K, _cost_decreases(plant, Q, R, P, K))
+
+
+def _cost_decreases(
+    plant: DiscretePlant, Q: Floats, R: Floats, P: Floats, K: Floats | None
+) -> bool:
+    """Whether x'Px falls by at least the stage cost under u = Kx, or else under the best gain."""
+    A, B = plant.A, plant.B
+    gain = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) if K is None else K
+    loop = A + B @ gain
+    to_go = loop.T @ P @ loop + Q + gain.T @ R @ gain
+    size = np.sqrt(abs(np.diag(P)) + abs(np.diag(to_go)))
+    size[size == 0] = 1.0
+    rise = (to_go - P) / size / size[:, None]
+    return bool(np.isfinite(rise).all() and np.linalg.eigvalsh(rise)[-1] <= _COST_ROUNDING)
+
+
+def _given_set(table: Inequalities, limits: Limits) -> Polytope:
+    check_size(limits, "constraints", len(table.b), "Give a simpler terminal set")
+    region = Polytope(table.A, table.b)
+    if region.is_empty():
+        raise InputError("is empty: no state meets Ax ≤ b", "Check the signs of A and b.", key=_KEY)
+    return region
+
+
+def _check_origin(stage: list[StageRows], kind: str) -> None:
+    for group in stage:
+        if (group.rows.b < 0).any():
+            raise InputError(
+                f"the {kind} set is empty: its feedback ends at x = 0, u = 0, which breaks "
+                f"{group.key}",
+                _SHIFT,
+                key=_KEY,
+            )
+
+
+def _lqr_set(
+    plant: DiscretePlant,
+    K: Floats,
+    rows: Polytope,
+    given: Constraints,
+    limits: Limits,
+    disturbance: Zonotope | None,
+) -> Polytope:
+    allowed = rows.preimage(np.vstack([np.eye(len(plant.A)), K]))
+    if allowed.is_flat():
+        raise InputError(
+            "the LQR set has no interior: x = 0, u = 0 lies on a constraint", _SHIFT, key=_KEY
+        )
+    with _explained("LQR"):
+        return maximal_invariant_set(
+            plant.A + plant.B @ K,
+            allowed,
+            disturbance,
+            iterations=given.terminal_iterations,
+            max_rows=limits.constraints,
+        )
+
+
+def _low_complexity_set(
+    plant: DiscretePlant, rows: Polytope, given: Constraints, disturbance: Zonotope | None
+) -> LowComplexitySet:
+    rate = given.terminal_contraction or _BOX_CONTRACTION
+    find = lmi_low_complexity_set if given.terminal_method == "lmi" else low_complexity_set
+    with _explained("low-complexity"):
+        return find(plant.A, plant.B, rows, disturbance, contraction=rate)
+
+
+def _control_invariant_set(
+    plant: DiscretePlant, rows: Polytope, given: Constraints, disturbance: Zonotope | None
+) -> Polytope:
+    with _explained("control-invariant"):
+        return control_invariant_set(
+            plant.A,
+            plant.B,
+            rows,
+            disturbance,
+            facets=given.terminal_facets or _INNER_FACETS,
+            contraction=given.terminal_contraction or _INNER_CONTRACTION,
+            iterations=given.terminal_iterations,
+        )
+
+
+@contextmanager
+def _explained(kind: str) -> Iterator[None]:
+    """Put the failures of the search for a set into the terms of the problem file."""
+    try:
+        yield
+    except InputError as error:
+        error.cause = error.cause.replace("the invariant set", f"the {kind} terminal set")
+        limited = isinstance(error, IterationLimitError) and " rows " not in error.cause
+        error.key = f"{_KEY}_iterations" if limited else _KEY
+        raise

@@ -1,0 +1,106 @@
+"""The terminal set and cost that hold for a whole family of plants, each under its own LQR."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from empc.synth import sets
+from empc.synth.arrays import Floats
+from empc.synth.errors import InputError
+from empc.synth.problem.formulation.description.dynamics import discretise
+from empc.synth.problem.formulation.description.model import Model, build_model
+from empc.synth.problem.formulation.description.mpc import Mpc
+from empc.synth.problem.formulation.description.stage import all_rows, stage_constraints
+from empc.synth.problem.formulation.terminal.lqr import lqr
+from empc.synth.problem.formulation.terminal.regulator import Regulator, regulator_of
+from empc.synth.problem.tables.base.values import as_weight
+from empc.synth.problem.tables.control.constraints import Inequalities
+from empc.synth.problem.tables.plants.family import Family
+from empc.synth.problem.vehicles import vehicle_plant
+
+# Between the sampled plants, a successor may overstep the set by this share of its width.
+_LARGEST_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class FamilyFigures:
+    """The terminal cost's factor, the least that would do, and the set's gap between the samples.
+
+    Each is None where the family does not give that cost or set.
+    """
+
+    beta: float | None = None
+    least_beta: float | None = None
+    gap: float | None = None
+
+
+def for_family(
+    mpc: Mpc, table: Family, model: Model, regulator: Regulator
+) -> tuple[Regulator, FamilyFigures]:
+    """The regulator with the family's terminal cost and set in place of its own LQR's."""
+    mpc = mpc if table.rates else _without_rates(mpc)
+    names, middle = _regulator_at(mpc, table, sum(table.span) / 2)
+    pick = np.eye(len(model.names))[[model.names.index(name) for name in names]]
+    Q, R = np.array(middle.cost.Q), np.array(middle.cost.R)
+    rows = all_rows(middle.stage)
+
+    @cache
+    def member(value: float) -> sets.Member:
+        plant = _regulator_at(mpc, table, value)[1].plant
+        return sets.Member(plant.A, plant.B, lqr(plant, Q, R)[1], rows)
+
+    figures, cost, given = FamilyFigures(), regulator.cost, regulator.constraints
+    grid = np.linspace(table.span[0], table.span[1], table.points)
+    try:
+        if cost.terminal in ("auto", "lqr"):
+            family = sets.Family(member, grid)
+            find = family.lmi_terminal_cost if table.cost == "lmi" else family.terminal_cost
+            common = find(lqr(middle.plant, Q, R)[0], Q, R, margin=table.margin)
+            cost = cost.model_copy(update={"terminal": as_weight(pick.T @ common.P @ pick)})
+            figures = FamilyFigures(common.beta, common.sampled_beta)
+        if given.terminal == "lqr":
+            # Every further plant adds facets, so the set is only checked between the points.
+            family = sets.Family(member, grid, samples=1)
+            end, gap = _common_set(family, given.terminal_iterations, pick)
+            given, figures = given.model_copy(update={"terminal": end}), replace(figures, gap=gap)
+    except InputError as error:
+        error.key = error.key or "family"
+        if "LMI" in error.remedy:
+            error.remedy = 'Narrow the span, or set cost = "lmi".'
+        raise
+    return replace(regulator, cost=cost, constraints=given), figures
+
+
+def _common_set(family: sets.Family, iterations: int, pick: Floats) -> tuple[Inequalities, float]:
+    common = family.invariant_set(iterations=iterations)
+    if common.gap > _LARGEST_GAP:
+        raise InputError(
+            f"between the sampled plants the terminal set leaks by {common.gap:.2g} of its width",
+            "Give more points.",
+            key="family.points",
+        )
+    return Inequalities.model_validate({"A": common.set.A @ pick, "b": common.set.b}), float(
+        common.gap
+    )
+
+
+def _without_rates(mpc: Mpc) -> Mpc:
+    cost = type(mpc.cost).model_validate(dict(mpc.cost) | {"R_du": None})
+    given = mpc.constraints.model_copy(update={"du_min": None, "du_max": None})
+    return replace(mpc, cost=cost, constraints=given)
+
+
+def _regulator_at(mpc: Mpc, table: Family, value: float) -> tuple[tuple[str, ...], Regulator]:
+    """The names of the member's states, and its regulator."""
+    plant = mpc.plant
+    if vehicle := mpc.problem.vehicle:
+        varied = "speed" if table.speed else "curvature"
+        plant = vehicle_plant(vehicle.model_copy(update={varied: value}))
+    for key in ("A", "B") if table.ends else ():
+        first, last = (np.array(getattr(e, key) or getattr(plant, key)) for e in table.ends or ())
+        plant = plant.model_copy(update={key: tuple(map(tuple, first + value * (last - first)))})
+    mpc = replace(mpc, plant=plant)
+    model = build_model(mpc, discretise(plant))
+    stage = stage_constraints(model, mpc.constraints, mpc.horizon)
+    return model.names, regulator_of(mpc, model, stage)

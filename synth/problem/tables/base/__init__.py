@@ -1,0 +1,1 @@
+"""What every table is made of: its base class, the kinds of value, and shared checks."""

@@ -1,0 +1,1 @@
+"""The tables that say what the controller is to achieve."""

@@ -1,0 +1,124 @@
+"""The `constraints` table."""
+
+import math
+from typing import Any, Literal, get_args
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from empc.synth.errors import InputError
+from empc.synth.problem.tables.base.checks import check_bounds, check_length, check_shape
+from empc.synth.problem.tables.base.table import Table
+from empc.synth.problem.tables.base.values import (
+    Bounds,
+    Count,
+    Matrix,
+    Number,
+    Vector,
+    check_choice,
+)
+from empc.synth.problem.tables.plants.plant import Plant
+
+TerminalSet = Literal["none", "lqr", "low-complexity", "control-invariant"]
+
+
+class Inequalities(Table):
+    """Av ≤ b. The key under which they stand says what v is."""
+
+    A: Matrix
+    b: Vector
+
+
+class Constraints(Table):
+    """What must hold along the prediction. An absent or infinite bound is no bound.
+
+    `state`, `input` and `mixed` are inequalities in x, in u, and in x followed by u. `theta_min`
+    and `theta_max` give the range that the controller covers, and leave predicted states free.
+    `du_min` and `du_max` bound the input's change in one step.
+    """
+
+    key = "constraints"
+
+    x_min: Bounds | None = None
+    x_max: Bounds | None = None
+    u_min: Bounds | None = None
+    u_max: Bounds | None = None
+    du_min: Bounds | None = None
+    du_max: Bounds | None = None
+    y_min: Bounds | None = None
+    y_max: Bounds | None = None
+    theta_min: Bounds | None = None
+    theta_max: Bounds | None = None
+    state: Inequalities | None = None
+    input: Inequalities | None = None
+    mixed: Inequalities | None = None
+    terminal: TerminalSet | Inequalities = "none"
+    terminal_iterations: Count = 500
+    terminal_contraction: Number | None = Field(default=None, gt=0, le=1)
+    terminal_method: Literal["direct", "lmi"] = "direct"
+    terminal_facets: Count | None = None
+
+    @field_validator("state", "input", "mixed", "terminal", mode="before")
+    @classmethod
+    def _read_inequalities(cls, value: Any, info: ValidationInfo) -> Any:
+        if info.field_name == "terminal" and isinstance(value, str):
+            return check_choice(value, get_args(TerminalSet), "a table with A and b")
+        if info.field_name != "terminal" and value is None:
+            return None
+        try:
+            return Inequalities.model_validate(value)
+        except InputError as error:
+            error.key = ".".join(filter(None, [cls.key, info.field_name, error.key]))
+            raise
+
+    def check_against(self, plant: Plant) -> None:
+        states, inputs = plant.state_names, plant.input_names
+        check_bounds("constraints.x", self.x_min, self.x_max, states, "state")
+        check_bounds("constraints.u", self.u_min, self.u_max, inputs, "input")
+        check_bounds("constraints.theta", self.theta_min, self.theta_max, states, "state")
+        check_bounds("constraints.du", self.du_min, self.du_max, inputs, "input")
+        self._check_rates_allow_rest(inputs)
+        self._check_range_meets_bounds(states)
+        if plant.C is not None:
+            outputs = plant.output_names
+            check_bounds("constraints.y", self.y_min, self.y_max, outputs, "output", may_meet=True)
+        elif self.y_min or self.y_max:
+            raise InputError(
+                "is missing, but outputs are bounded", "Add it: y = Cx + Du.", key="plant.C"
+            )
+        for name, rows, width, column in (
+            ("state", self.state, len(states), "state"),
+            ("input", self.input, len(inputs), "input"),
+            ("mixed", self.mixed, len(states + inputs), "state, then one per input"),
+            ("terminal", self.terminal, len(states), "state"),
+        ):
+            if isinstance(rows, Inequalities):
+                key = f"constraints.{name}"
+                check_shape(f"{key}.A", rows.A, (len(rows.A), width), "inequality", column)
+                check_length(f"{key}.b", rows.b, len(rows.A), "row of A")
+
+    @property
+    def limits_rates(self) -> bool:
+        return any(map(math.isfinite, (self.du_min or ()) + (self.du_max or ())))
+
+    def _check_rates_allow_rest(self, inputs: tuple[str, ...]) -> None:
+        for key, sign, rates in (("du_min", 1, self.du_min), ("du_max", -1, self.du_max)):
+            for name, rate in zip(inputs, rates or (), strict=False):
+                if sign * rate > 0:
+                    raise InputError(
+                        f"the rate limit {rate} excludes zero, so {name} could never stay still",
+                        "Give the change in one step, with du_min ≤ 0 ≤ du_max.",
+                        key=f"constraints.{key}",
+                    )
+
+    def _check_range_meets_bounds(self, states: tuple[str, ...]) -> None:
+        for key, lower, upper in (
+            ("constraints.theta_min", self.theta_min, self.x_max),
+            ("constraints.theta_max", self.x_min, self.theta_max),
+        ):
+            for name, low, high in zip(states, lower or (), upper or (), strict=False):
+                if low >= high:
+                    raise InputError(
+                        f"the range of {name} lies outside its bounds",
+                        "Make it overlap x_min to x_max.",
+                        key=key,
+                    )

@@ -1,0 +1,69 @@
+"""The `tracking` table."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from empc.synth.errors import InputError
+from empc.synth.problem.tables.base.checks import (
+    check_bounds,
+    check_distinct,
+    check_shape,
+    check_weight,
+)
+from empc.synth.problem.tables.base.table import Table
+from empc.synth.problem.tables.base.values import Bounds, Names, Weight
+from empc.synth.problem.tables.plants.plant import Plant
+
+
+class Tracking(Table):
+    """The states or outputs y that follow references r, with `weight` on y − r.
+
+    `integral` weights the integral of y − r over time, which stops at its range's ends.
+    """
+
+    key = "tracking"
+
+    outputs: Names
+    weight: Weight | None = None
+    r_min: Bounds | None = None
+    r_max: Bounds | None = None
+    integral: Weight | None = None
+    integral_min: Bounds | None = None
+    integral_max: Bounds | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names, each = self.outputs, "tracked output"
+        check_distinct("tracking.outputs", names)
+        for key, weight in (("weight", self.weight), ("integral", self.integral)):
+            check_shape(f"tracking.{key}", weight, (len(names), len(names)), each, each)
+            if weight:
+                check_weight(f"tracking.{key}", weight, definite=key == "integral")
+        check_bounds("tracking.r", self.r_min, self.r_max, names, each)
+        check_bounds("tracking.integral", self.integral_min, self.integral_max, names, each)
+        for key, sign, ends in (("min", -1, self.integral_min), ("max", 1, self.integral_max)):
+            if ends and not self.integral:
+                raise InputError(
+                    "is missing, but the integral has a range",
+                    "Add this weight.",
+                    key="tracking.integral",
+                )
+            if self.integral and not all(0 < sign * end < math.inf for end in ends or [0]):
+                raise InputError(
+                    "the integral needs a finite range around zero",
+                    "Give the values at which the integrator stops, in output units times seconds.",
+                    key=f"tracking.integral_{key}",
+                )
+        return self
+
+    def check_against(self, plant: Plant) -> None:
+        known = plant.state_names + plant.output_names
+        for name in self.outputs:
+            if name not in known:
+                raise InputError(
+                    f"{name!r} is neither a state nor an output",
+                    f"Choose among {', '.join(known)}.",
+                    key="tracking.outputs",
+                )

@@ -1,0 +1,1 @@
+"""The tables that say what is controlled, and what acts on it."""
