@@ -44,7 +44,7 @@ def _lqr(setting: Setting) -> Law:
         F = np.empty((size, 0)) if model.plant.F is None else model.plant.F
         costate = np.linalg.solve(np.eye(size) - (A + B @ K).T, P @ F)
         forward = -np.linalg.solve(R + B.T @ P @ B, B.T @ costate)
-    now = layout.where(Role.REFERENCE, Role.MEASURED) & [p.step == 0 for p in layout.parameters]
+    now = layout.now(Role.REFERENCE, Role.MEASURED)
 
     def law(theta: Floats, station: Floats) -> tuple[Floats, Ints]:
         u = theta[:, :size] @ gain.T + theta[:, now] @ forward.T

@@ -31,6 +31,11 @@ class Trace:
     w: Floats
     motion: Floats
 
+    def pairs(self, model_states: int) -> Floats:
+        """The model's true state, which goes on with the controller's memory, then the output."""
+        memory = self.theta[..., self.x.shape[-1] : model_states]
+        return np.concatenate([self.x, memory, self.u], axis=-1)
+
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))

@@ -1,10 +1,12 @@
 """From a built controller and a scenario to a `Simulation`."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 import numpy as np
+from numpy.random import Generator
 
 from empc.sim.closed_loop.baselines import BASELINES, Baseline, baseline_law
 from empc.sim.closed_loop.in_the_loop import ask, drive, drive_with_target
@@ -22,6 +24,7 @@ from empc.synth.bank import Bank
 from empc.synth.certificate.closed_loop.result import CertifiedSet
 from empc.synth.design import Design
 from empc.synth.errors import InputError
+from empc.synth.mpqp.partition import Partition
 from empc.synth.problem import Problem, Scenario
 from empc.synth.progress import Progress, silent
 
@@ -51,7 +54,9 @@ def simulate(
         raise InputError(f"the target {on} runs the files of a build", "Give build_dir.")
     problem, member, scenario, selector = driving_member(problem, design, scenario)
     setting = Setting.of(problem, member.partition, scenario)
-    runs, samples = _start(setting, member, certified), setting.steps + 1
+    rng = np.random.default_rng(setting.scenario.seed)
+    x0 = initial_states(setting, member.partition, certified, rng)
+    runs, samples = start_runs(setting, member.partition, x0, rng), setting.steps + 1
 
     def law_of(name: Target | Baseline) -> Law:
         if name in BASELINES:
@@ -76,25 +81,30 @@ def simulate(
         else:
             trace, mismatches = drive_with_target(runs, law_of("fixed"), law, samples, report)
         exact = on in ("float", *BASELINES) or certified is not None
-        signals = signals_of(trace, setting, None if exact else member)
+        simulation = simulation_of(trace, setting, on, None if exact else member)
+    return replace(simulation, mismatches=mismatches, seconds_per_step=seconds)
+
+
+def start_runs(setting: Setting, partition: Partition, x0: Floats, rng: Generator) -> Runs:
+    scenario, period = setting.scenario, setting.layout.period
+    plant = choose_plant(setting.plant, setting.vehicle, scenario, setting.road, period)
+    return Runs(setting, plant, Unknowns(setting, partition), x0, previous_input(setting), rng)
+
+
+def simulation_of(
+    trace: Trace, setting: Setting, controller: str, rounded: Design | None
+) -> Simulation:
+    """`rounded` is the design whose arithmetic error may excuse an excess."""
     return Simulation(
-        controller=on,
+        controller=controller,
         scenario=setting.scenario,
-        time=_times(setting.layout.period, samples),
-        signals=signals,
+        time=_times(setting.layout.period, len(trace.u)),
+        signals=signals_of(trace, setting, rounded),
         status=trace.status.T,
-        mismatches=mismatches,
-        seconds_per_step=seconds,
+        mismatches=0,
+        seconds_per_step=None,
         road=setting.road if setting.scenario.road else None,
     )
-
-
-def _start(setting: Setting, design: Design, certified: CertifiedSet | None) -> Runs:
-    scenario, partition = setting.scenario, design.partition
-    period, rng = setting.layout.period, np.random.default_rng(scenario.seed)
-    plant = choose_plant(setting.plant, setting.vehicle, scenario, setting.road, period)
-    x0 = initial_states(setting, partition, certified, rng)
-    return Runs(setting, plant, Unknowns(setting, partition), x0, previous_input(setting), rng)
 
 
 def _times(period: float, samples: int) -> Floats:

@@ -57,6 +57,16 @@ class Layout:
         """Marks the entries of θ that have one of these roles."""
         return np.array([parameter.role in roles for parameter in self.parameters])
 
+    def now(self, *roles: Role) -> Bools:
+        """As `where`, without the past and the preview."""
+        return self.where(*roles) & np.array([entry.step == 0 for entry in self.parameters])
+
+    @property
+    def ranges(self) -> tuple[Floats, Floats]:
+        """The least and the largest θ."""
+        low, high = np.array([(entry.min, entry.max) for entry in self.parameters]).T
+        return low, high
+
     def count(self, role: Role) -> int:
         """The number of signals with this role, whatever their steps."""
         return len({entry.index for entry in self.parameters if entry.role == role})
@@ -75,7 +85,7 @@ class Memory:
         self._integral = np.zeros(layout.count(Role.INTEGRAL))
         self._state = np.zeros(layout.count(Role.STATE))
         self._references = np.zeros(layout.count(Role.REFERENCE))
-        self._min, self._max = np.array([(p.min, p.max) for p in layout.parameters]).T
+        self._min, self._max = layout.ranges
 
     def theta(
         self, state: ArrayLike, references: ArrayLike = (), preview: ArrayLike = ()

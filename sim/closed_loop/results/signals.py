@@ -12,7 +12,7 @@ from empc.sim.closed_loop.scenario.starts import previous_input
 from empc.synth.arrays import Floats
 from empc.synth.design import Design
 from empc.synth.problem import Disturbance, Role
-from empc.synth.problem.formulation.description.stage import bound_arrays
+from empc.synth.problem.formulation.description.stage import bound_arrays, given_inequalities
 from empc.synth.problem.tables.base.values import Numbers, numbered
 
 
@@ -38,8 +38,7 @@ def signals_of(trace: Trace, setting: Setting, rounded: Design | None) -> tuple[
 
 def _constrained(trace: Trace, setting: Setting, rounded: Design | None) -> Iterator[Signal]:
     model, soft = setting.model, "state" in setting.mpc.slacks
-    memory = trace.theta[..., trace.x.shape[-1] : len(model.names)]
-    pairs = np.concatenate([trace.x, memory, trace.u], axis=-1)
+    pairs = trace.pairs(len(model.names))
     for group in _groups(setting):
         low, high = bound_arrays(group.low, group.high, len(group.names))
         for name, row, least, most in zip(group.names, group.rows, low, high, strict=True):
@@ -67,14 +66,9 @@ def _groups(setting: Setting) -> Iterator[_Group]:
             for rates in (given.du_min, given.du_max)
         )
         yield _Group("change", [f"{n}_change" for n in plant.input_names], model.change, low, high)
-    for key, table, of in (
-        ("state", given.state, model.x),
-        ("input", given.input, model.move),
-        ("mixed", given.mixed, np.vstack([model.x, model.applied])),
-    ):
-        if table:
-            names = numbered(f"{key}_inequality_", len(table.b))
-            yield _Group("inequality", names, np.array(table.A) @ of, None, table.b)
+    for key, rows in given_inequalities(model, given).items():
+        names = numbered(f"{key}_inequality_", len(rows))
+        yield _Group("inequality", names, rows.A, None, tuple(rows.b))
 
 
 def _allowance(row: Floats, setting: Setting, rounded: Design | None) -> float:

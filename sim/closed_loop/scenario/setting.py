@@ -12,12 +12,11 @@ from empc.sim.roads import Road, lay_out
 from empc.synth.errors import InputError
 from empc.synth.mpqp.partition import Partition
 from empc.synth.problem import Layout, Plant, Problem, Role, Scenario, Vehicle
-from empc.synth.problem.formulation.description import layout as layouts
-from empc.synth.problem.formulation.description.dynamics import discretise
-from empc.synth.problem.formulation.description.model import Model, build_model
+from empc.synth.problem.formulation.description.describe import Description, describe
+from empc.synth.problem.formulation.description.model import Model
 from empc.synth.problem.formulation.description.mpc import Mpc
-from empc.synth.problem.formulation.description.stage import StageRows, stage_constraints
-from empc.synth.problem.formulation.description.target import Target, steady_target
+from empc.synth.problem.formulation.description.stage import StageRows
+from empc.synth.problem.formulation.description.target import Target
 from empc.synth.problem.tables.scenario import Profile
 
 _STEPS = 400
@@ -43,7 +42,8 @@ class Setting:
 
     @classmethod
     def of(cls, problem: Problem, partition: Partition, scenario: Scenario | None) -> Self:
-        mpc, model, stage, target, layout = describe(problem)
+        described = describe_loop(problem)
+        mpc, layout = described.mpc, described.layout
         scenario = scenario or default_scenario(problem, partition)
         _check(scenario, mpc)
         true = Mpc.of(problem.at(speed=scenario.speed)) if scenario.speed else mpc
@@ -58,6 +58,7 @@ class Setting:
                 "Use fewer runs or steps, and repeat with another seed.",
                 key="scenario",
             )
+        model, stage, target = described.model, described.stage, described.target
         return cls(mpc, model, stage, target, layout, scenario, true.plant, vehicle, road, steps)
 
     @property
@@ -66,19 +67,15 @@ class Setting:
         return self.scenario.road is not None or self.scenario.plant != "linear"
 
 
-def describe(problem: Problem) -> tuple[Mpc, Model, list[StageRows], Target | None, Layout]:
-    """The first steps of `formulate`. The later ones may take minutes, and are of no use here."""
+def describe_loop(problem: Problem) -> Description:
+    """The later steps of `formulate` may take minutes, and are of no use here."""
     if problem.mpqp:
         raise InputError(
             "has no plant, so there is no loop to close",
             "Use `empc eval`, or state the problem with a plant.",
             key="mpqp",
         )
-    mpc = Mpc.of(problem)
-    model = build_model(mpc, discretise(mpc.plant))
-    stage = stage_constraints(model, mpc.constraints, mpc.horizon)
-    target = steady_target(mpc, model, stage)
-    return mpc, model, stage, target, layouts.lay_out(mpc, model, target)
+    return describe(Mpc.of(problem))
 
 
 def _road(scenario: Scenario, vehicle: Vehicle | None) -> Road:
@@ -103,14 +100,14 @@ def default_scenario(problem: Problem, partition: Partition) -> Scenario:
     """The problem's own; else steps of its references and measured disturbances, or many starts."""
     if problem.scenario:
         return problem.scenario
-    layout = describe(problem)[-1]
+    layout = describe_loop(problem).layout
     duration = _STEPS * layout.period
     profiles: dict[str, object] = {}
     for key, role, share, times in (
         ("reference", Role.REFERENCE, 0.5, (0, 0.05, 0.5)),
         ("measured", Role.MEASURED, 0.25, (0, 0.25, 0.75)),
     ):
-        now = layout.where(role) & [parameter.step == 0 for parameter in layout.parameters]
+        now = layout.now(role)
         if now.any():
             levels = partition.physical(share * np.array([[0], [1], [-1]]))[:, now]
             profiles[key] = {"time": duration * np.array(times), "value": levels}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from empc.build import Build
-from empc.sim.closed_loop.scenario.setting import describe
+from empc.sim.closed_loop.scenario.setting import describe_loop
 from empc.synth.arrays import Floats
 from empc.synth.errors import ToolError
 from empc.synth.problem import Layout, Role
@@ -19,7 +19,7 @@ def io_system(build: Build, name: str | None, with_status: bool) -> Any:
         import control
     except ImportError:
         raise ToolError("python-control is not installed", "Install empc[control].") from None
-    controller, layout = build.design.controller, describe(build.members()[0].problem)[-1]
+    controller, layout = build.design.controller, describe_loop(build.members()[0].problem).layout
     names = np.array([word.name for word in controller.parameters])
     kept = np.zeros(len(names), bool)
     kept[: len(layout.parameters)] = layout.where(*_PAST, Role.INTEGRAL)

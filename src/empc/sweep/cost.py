@@ -5,15 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from empc.sim.closed_loop import Simulation
 from empc.sim.closed_loop.in_the_loop import drive
-from empc.sim.closed_loop.loop import Runs, Trace
-from empc.sim.closed_loop.results.signals import signals_of
+from empc.sim.closed_loop.loop import Trace
 from empc.sim.closed_loop.results.summary import findings
+from empc.sim.closed_loop.run import simulation_of, start_runs
 from empc.sim.closed_loop.scenario.setting import Setting
-from empc.sim.closed_loop.scenario.starts import initial_states, previous_input
-from empc.sim.closed_loop.scenario.unknown import Unknowns
-from empc.sim.plants import choose_plant
+from empc.sim.closed_loop.scenario.starts import initial_states
 from empc.sweep.stages import Realized
 from empc.synth.arrays import Floats
 from empc.synth.design import Design
@@ -21,7 +18,7 @@ from empc.synth.errors import CheckError
 from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.program import MpQP
 from empc.synth.problem import Problem, Role, Scenario
-from empc.synth.rows import box_rows, unit_rows
+from empc.synth.rows import box_rows, scaled_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +50,7 @@ def common_course(problem: Problem, partitions: Sequence[Partition]) -> Course:
 def _feasible_rows(partition: Partition, scaled_like: Partition) -> Floats:
     rows = np.vstack([partition.feasible_rows, box_rows(len(partition.theta_min))])
     low, high = partition.scaled(scaled_like.theta_min), partition.scaled(scaled_like.theta_max)
-    a, b = rows[:, :-1], rows[:, -1]
-    return unit_rows(np.column_stack([a * (high - low) / 2, b - a @ (high + low) / 2]))
+    return scaled_rows(rows[:, :-1], rows[:, -1], low, high)
 
 
 def closed_loop(
@@ -63,37 +59,20 @@ def closed_loop(
     """The integer controller's mean stage cost. A run that fails has none: it may be cheap."""
     scenario, controller = course.scenario, built.controller
     setting = Setting.of(problem, partition, scenario)
-    period, samples = setting.layout.period, setting.steps + 1
-    runs = Runs(
-        setting,
-        choose_plant(setting.plant, setting.vehicle, scenario, setting.road, period),
-        Unknowns(setting, partition),
-        course.starts,
-        previous_input(setting),
-        np.random.default_rng(scenario.seed),
-    )
+    runs = start_runs(setting, partition, course.starts, np.random.default_rng(scenario.seed))
+    design = Design(mpqp, problem.precision, partition, controller, built.certificate, {})
+    rounded, samples = None if built.closed_loop == "proved" else design, setting.steps + 1
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         trace = drive(runs, lambda theta, _: controller.evaluate(theta), samples, lambda: None)
-        design = Design(mpqp, problem.precision, partition, controller, built.certificate, {})
-        simulation = Simulation(
-            controller="fixed",
-            scenario=scenario,
-            time=np.linspace(0, period * setting.steps, samples),
-            signals=signals_of(trace, setting, None if built.closed_loop == "proved" else design),
-            status=trace.status.T,
-            mismatches=0,
-            seconds_per_step=None,
-            road=None,
-        )
+        simulation = simulation_of(trace, setting, "fixed", rounded)
     if not simulation.passed:
         raise CheckError("; ".join(findings(simulation)))
     return Driven(_mean_stage_cost(trace, setting))
 
 
 def _mean_stage_cost(trace: Trace, setting: Setting) -> float:
-    layout, memory = setting.layout, slice(trace.x.shape[-1], len(setting.model.names))
-    away = np.concatenate([trace.x, trace.theta[..., memory], trace.u], axis=-1)
+    layout, away = setting.layout, trace.pairs(len(setting.model.names))
     if setting.target:
-        now = layout.where(Role.REFERENCE, Role.MEASURED) & [p.step == 0 for p in layout.parameters]
+        now = layout.now(Role.REFERENCE, Role.MEASURED)
         away -= trace.theta[..., now] @ setting.target.steady.T
     return float(np.einsum("sri,ij,srj->sr", away, setting.model.weight, away).mean())

@@ -11,16 +11,14 @@ from empc.synth.mpqp.program import MpQP
 from empc.synth.options import Limits
 from empc.synth.problem.formulation.combinations import check_combination
 from empc.synth.problem.formulation.condenser import output_limits
-from empc.synth.problem.formulation.description.dynamics import DiscretePlant, discretise
-from empc.synth.problem.formulation.description.layout import lay_out
-from empc.synth.problem.formulation.description.model import Model, build_model
+from empc.synth.problem.formulation.description.describe import describe
+from empc.synth.problem.formulation.description.dynamics import DiscretePlant
+from empc.synth.problem.formulation.description.model import Model
 from empc.synth.problem.formulation.description.mpc import Mpc
 from empc.synth.problem.formulation.description.stage import (
     StageRows,
     bound_arrays,
-    stage_constraints,
 )
-from empc.synth.problem.formulation.description.target import steady_target
 from empc.synth.problem.formulation.prediction import condense
 from empc.synth.problem.formulation.robust.loop import loop_of
 from empc.synth.problem.formulation.robust.tightening import allow_for_errors, tighten
@@ -112,13 +110,11 @@ def _from_mpc(mpc: Mpc) -> Formulation:
     check_size(limits, "parameters", mpc.parameters, _fewer_parameters(mpc))
     variables = len(mpc.plant.input_names) * mpc.horizon.moves + len(mpc.slacks)
     check_size(limits, "variables", variables, "Shorten horizon.control")
-    plant = discretise(mpc.plant)
-    model = build_model(mpc, plant)
-    stage = stage_constraints(model, mpc.constraints, mpc.horizon)
+    described = describe(mpc)
+    plant, model, stage = described.plant, described.model, described.stage
     rows = sum(len(group.rows) * len(group.steps) for group in stage)
     check_size(limits, "constraints", rows, "Shorten horizon.prediction")
-    target = steady_target(mpc, model, stage)
-    layout = lay_out(mpc, model, target)
+    target, layout = described.target, described.layout
     loop = loop_of(mpc, model, stage)
     allowance = allow_for_errors(mpc, loop, layout, stage)
 

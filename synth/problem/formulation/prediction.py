@@ -66,7 +66,7 @@ def condense(
         _require(condenser, covered, signals[-1][len(mpc.tracked) :])
     if target:
         _require(condenser, target.cuts, signals[-1])
-    low, high = np.array([(p.min, p.max) for p in layout.parameters]).T
+    low, high = layout.ranges
     return condenser.finish(
         low, high, tuple(p.name for p in layout.parameters), mpc.plant.input_names
     )

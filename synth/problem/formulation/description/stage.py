@@ -41,13 +41,7 @@ def stage_constraints(model: Model, given: Constraints, horizon: Horizon) -> lis
         "x_min, x_max": _between(model.x, given.x_min, given.x_max),
         "y_min, y_max": _between(model.y, given.y_min, given.y_max),
     }
-    for key, table, v in (
-        ("state", given.state, model.x),
-        ("input", given.input, model.move),
-        ("mixed", given.mixed, np.vstack([model.x, model.applied])),
-    ):
-        if table is not None:
-            sets[key] = Polytope(np.array(table.A) @ v, np.array(table.b))
+    sets |= given_inequalities(model, given)
 
     # A held move needs its rows only once.
     *starts, end = accumulate(horizon.move_lengths, initial=0)
@@ -67,6 +61,16 @@ def stage_constraints(model: Model, given: Constraints, horizon: Horizon) -> lis
         ):
             groups.append(StageRows(rows.rows(which), steps, key, of_state))
     return groups
+
+
+def given_inequalities(model: Model, given: Constraints) -> dict[str, Polytope]:
+    """The tables with A and b, by their keys, as rows in the model's state and input."""
+    tables = (
+        ("state", given.state, model.x),
+        ("input", given.input, model.move),
+        ("mixed", given.mixed, np.vstack([model.x, model.applied])),
+    )
+    return {key: Polytope(np.array(table.A) @ v, table.b) for key, table, v in tables if table}
 
 
 def all_rows(stage: list[StageRows]) -> Polytope:

@@ -47,7 +47,7 @@ def allow_for_errors(
     if loop is None or not mpc.problem.disturbance or not mpc.problem.disturbance.robust:
         return Allowance(stage, None if loop is None else loop.pushes)
     (n, m), precision = loop.B.shape, mpc.problem.precision
-    ranges = Polytope.box(*np.array([(p.min, p.max) for p in layout.parameters]).T)
+    ranges = Polytope.box(*layout.ranges)
     ranges = ranges.preimage(np.eye(n, n + m))
     width = widths(mpc, loop, ranges, [p.name for p in layout.parameters])
     e = loop.noise + _ROUNDING_STEPS * width[:n] / (2 * word_limit(precision.input_bits))

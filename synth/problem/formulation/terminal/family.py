@@ -8,10 +8,10 @@ import numpy as np
 from empc.synth import sets
 from empc.synth.arrays import Floats
 from empc.synth.errors import InputError
-from empc.synth.problem.formulation.description.dynamics import discretise
-from empc.synth.problem.formulation.description.model import Model, build_model
+from empc.synth.problem.formulation.description.describe import describe
+from empc.synth.problem.formulation.description.model import Model
 from empc.synth.problem.formulation.description.mpc import Mpc
-from empc.synth.problem.formulation.description.stage import all_rows, stage_constraints
+from empc.synth.problem.formulation.description.stage import all_rows
 from empc.synth.problem.formulation.terminal.lqr import lqr
 from empc.synth.problem.formulation.terminal.regulator import Regulator, regulator_of
 from empc.synth.problem.tables.base.values import as_weight
@@ -100,7 +100,5 @@ def _regulator_at(mpc: Mpc, table: Family, value: float) -> tuple[tuple[str, ...
     for key in ("A", "B") if table.ends else ():
         first, last = (np.array(getattr(e, key) or getattr(plant, key)) for e in table.ends or ())
         plant = plant.model_copy(update={key: tuple(map(tuple, first + value * (last - first)))})
-    mpc = replace(mpc, plant=plant)
-    model = build_model(mpc, discretise(plant))
-    stage = stage_constraints(model, mpc.constraints, mpc.horizon)
-    return model.names, regulator_of(mpc, model, stage)
+    member = describe(replace(mpc, plant=plant))
+    return member.model.names, regulator_of(member.mpc, member.model, member.stage)
