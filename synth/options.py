@@ -4,10 +4,11 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-# With these, a sum of up to 64 products and its constant stay within 63 bits.
+# With these, a sum of up to 64 products and its constant stay within the accumulator.
 MAX_WORD_BITS = 24
 MAX_COEFFICIENT_BITS = 32
 MAX_PARAMETERS = 64
+MAX_ACCUMULATOR_BITS = 63
 
 Goal = Literal["balanced", "size", "latency"]
 

@@ -14,6 +14,7 @@ from empc.synth.bank import Bank
 from empc.synth.bank.formats import Ranges, selector_format
 from empc.synth.bank.tables import join
 from empc.synth.certificate.closed_loop import ClosedLoop, certify_loop
+from empc.synth.certificate.closed_loop.result import CertifiedSet
 from empc.synth.design import Design
 from empc.synth.errors import EmpcError, InputError
 from empc.synth.flow import realize, synthesize
@@ -65,8 +66,13 @@ class Build:
     @property
     def lacks_its_proof(self) -> bool:
         """Whether the design is robust, yet its closed loop or a member's is not proved."""
-        table, loops = self.problem.disturbance, (member.closed_loop for member in self.members())
-        return bool(table and table.robust and any(loop and not loop.holds for loop in loops))
+        loops = (member.closed_loop for member in self.members())
+        return self.problem.is_robust and any(loop and not loop.holds for loop in loops)
+
+    @property
+    def certified(self) -> CertifiedSet | None:
+        """The states from which the closed loop is proved."""
+        return self.closed_loop.set if self.closed_loop else None
 
     @property
     def kept(self) -> Kept | None:

@@ -30,7 +30,7 @@ def join(members: Sequence[Design], points: Floats, selector: WordFormat) -> Ban
     for part in parts:
         nodes = part.nodes + np.array([first_plane, 0, 0])
         leaf_shift = np.zeros((len(nodes), 1), np.int64)
-        leaf_shift[_nodes_under(part, part.law_root)] = first_law
+        leaf_shift[[link for link in part.links_under(part.law_root) if link >= 0]] = first_law
         nodes[:, 1:] += np.where(nodes[:, 1:] >= 0, first_node, -leaf_shift)
         bodies.append(nodes)
         law_roots.append(part.law_root + (first_node if part.law_root >= 0 else -first_law))
@@ -117,11 +117,3 @@ def _same_tree(whole: FixedController, part: FixedController, span: Ints, of_law
         if not same:
             return False
     return True
-
-
-def _nodes_under(controller: FixedController, root: int) -> list[int]:
-    reached = {root}
-    for node, (_, *links) in enumerate(controller.nodes.tolist()):
-        if node in reached:
-            reached.update(links)
-    return [node for node in reached if node >= 0]

@@ -7,8 +7,7 @@ from empc.synth.errors import CheckError
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import WordFormat
 from empc.synth.mpqp.partition import Partition
-
-_MAX_ACCUMULATOR_BITS = 63
+from empc.synth.options import MAX_ACCUMULATOR_BITS
 
 
 def words_per_unit(partition: Partition, controller: FixedController) -> Floats:
@@ -20,8 +19,8 @@ def words_per_unit(partition: Partition, controller: FixedController) -> Floats:
     for given in controller.outputs:
         if given != WordFormat.spanning(given.name, given.min, given.max, controller.output_bits):
             raise CheckError(f"the number format of {given.name!r} does not span its limits")
-    if controller.accumulator_bits > _MAX_ACCUMULATOR_BITS:
-        raise CheckError(f"the tables' sums need more than {_MAX_ACCUMULATOR_BITS} bits")
+    if controller.accumulator_bits > MAX_ACCUMULATOR_BITS:
+        raise CheckError(f"the tables' sums need more than {MAX_ACCUMULATOR_BITS} bits")
     return np.array([(f.max - f.min) / 2 / f.lsb for f in controller.parameters])
 
 

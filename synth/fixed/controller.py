@@ -107,6 +107,14 @@ class FixedController:
             pending.append((above, np.vstack([cell, self.planes[plane]])))
             pending.append((below, np.vstack([cell, complement])))
 
+    def links_under(self, root: int) -> set[int]:
+        """`root`, and every node and leaf that can be reached from it."""
+        reached = {root}
+        for node, (_, *links) in enumerate(self.nodes.tolist()):
+            if node in reached:
+                reached.update(links)
+        return reached
+
     def leaf_count(self, root: int) -> int:
         return 1 if root < 0 else int(self._subtrees[root, 0])
 

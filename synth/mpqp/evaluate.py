@@ -7,7 +7,7 @@ from empc.synth.arrays import Bools, Floats
 from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.kernels.polytope import locate
 from empc.synth.mpqp.partition import Partition
-from empc.synth.rows import box_rows, excess
+from empc.synth.rows import excess
 
 
 def evaluate_partition(partition: Partition, theta: Floats) -> tuple[Floats, Bools]:
@@ -23,6 +23,6 @@ def evaluate_partition(partition: Partition, theta: Floats) -> tuple[Floats, Boo
 
     parallel_map(find, chunks(len(x), 1024))
     laws = partition.laws[regions]
-    edges = np.vstack([partition.feasible_rows, box_rows(x.shape[1])])
+    edges = partition.boxed_feasible_rows
     outputs = np.einsum("pok,pk->po", laws[..., :-1], x) + laws[..., -1]
     return outputs, excess(edges, x) <= tolerances.GAP

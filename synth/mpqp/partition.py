@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from empc.synth.arrays import Floats, Ints
+from empc.synth.rows import box_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,11 @@ class Partition:
 
     def __len__(self) -> int:
         return len(self.laws)
+
+    @property
+    def boxed_feasible_rows(self) -> Floats:
+        """`feasible_rows`, then the rows of the box that they take for granted."""
+        return np.vstack([self.feasible_rows, box_rows(len(self.theta_min))])
 
     def region_rows(self, region: int) -> Floats:
         return self.rows[self.starts[region] : self.starts[region + 1]]

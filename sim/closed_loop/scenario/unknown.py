@@ -16,7 +16,6 @@ from empc.synth.gauge import Gauge, slopes
 from empc.synth.mpqp.partition import Partition
 from empc.synth.problem import Disturbance, Role
 from empc.synth.problem.tables.scenario import Profile
-from empc.synth.rows import box_rows
 
 _NEAR_EDGE = 0.9  # of the gauge, which is 1 on the edge
 _PACES = (0.5, 0.25, 0.12, 0.06, 0.03, 0.015)  # the chance per step of drawing a new corner
@@ -62,7 +61,7 @@ class Unknowns:
         """For each wall of the feasible set, its gauge in θ and the corner that is worst for it."""
         self._step = step_matrix(setting.plant, setting.layout.period)
         states, centre = len(self._step), Gauge.of(partition).centre
-        walls = slopes(np.vstack([partition.feasible_rows, box_rows(len(centre))]), centre)
+        walls = slopes(partition.boxed_feasible_rows, centre)
         self._slopes = 2 * walls / (partition.theta_max - partition.theta_min)
         E = self._step[:, states + len(setting.plant.input_names) :][:, : len(self._low)]
         pushes = self._slopes[:, :states] @ E

@@ -156,7 +156,7 @@ class Controller:
             build.design,
             Scenario.model_validate(dict(usual.on(scenario.get("plant", usual.plant))) | scenario),
             on=_checked(on),
-            certified=build.closed_loop.set if build.closed_loop else None,
+            certified=build.certified,
         )
 
     def plot_partition(

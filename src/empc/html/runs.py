@@ -61,8 +61,7 @@ def _simulate(build: Build) -> Runs:
     if scenario.runs > _MOST_RUNS:
         changes.append(f"only {_MOST_RUNS} of {scenario.runs:,} runs are made")
         scenario = scenario.model_copy(update={"runs": _MOST_RUNS})
-    certified = build.closed_loop.set if build.closed_loop else None
-    simulation = simulate(problem, design, scenario, certified=certified)
+    simulation = simulate(problem, design, scenario, certified=build.certified)
     shown = [s for s in simulation.signals if s.kind not in ("reference", "motion")]
     charts = [_chart(signal, simulation) for signal in shown]
     return Runs(simulation, "", changes, findings(simulation), charts)

@@ -11,7 +11,7 @@ import numpy as np
 from empc.build import Build
 from empc.synth.arrays import Floats
 from empc.synth.bank import Bank, members_of
-from empc.synth.rows import ball, box_rows, excess, scaled_rows
+from empc.synth.rows import ball, excess, scaled_rows
 
 SET_COLOURS = {"feasible set": "#1b1f24", "terminal set": "#00734d", "certified set": "#c23fc9"}
 # A slice that only touches a set leaves a polygon no wider than this.
@@ -22,7 +22,7 @@ def resting_point(build: Build) -> Floats:
     """The θ through which slices pass by default: zero if that is well inside, else a centre."""
     number = len(members_of(build.design)) // 2
     partition = members_of(build.design)[number].partition
-    rows = np.vstack([partition.feasible_rows, box_rows(len(partition.theta_min))])
+    rows = partition.boxed_feasible_rows
     # The largest ball may lie at one end of a long set.
     centre = partition.physical((ball(rows)[0] + 9 * partition.centres.mean(axis=0)) / 10)
     steps = 10 ** np.floor(np.log10((partition.theta_max - partition.theta_min) / 20))
@@ -55,7 +55,7 @@ def named_sets(build: Build) -> dict[str, list[Floats]]:
             terminal = terminal[terminal[:, :-1].any(axis=1)]
             A = np.pad(terminal[:, :-1], [(0, 0), (0, len(ends[0]) + 1 - terminal.shape[1])])
             own["terminal set"] = scaled_rows(A, terminal[:, -1], *ends)
-        if member.closed_loop and (certified := member.closed_loop.set):
+        if certified := member.certified:
             own["certified set"] = scaled_rows(certified.A, certified.b, *ends)
         for name, rows in own.items():
             sets[name].append(_lifted(build, number, rows))

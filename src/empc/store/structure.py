@@ -15,9 +15,7 @@ from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import Status
 from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.program import MpQP
-from empc.synth.options import MAX_PARAMETERS, MAX_WORD_BITS
-
-_ACCUMULATOR_BITS = 63
+from empc.synth.options import MAX_ACCUMULATOR_BITS, MAX_PARAMETERS, MAX_WORD_BITS
 
 
 def check_build(build: Build) -> None:
@@ -82,8 +80,8 @@ def _check_tables(controller: FixedController, n: int, m: int) -> None:
         finite = np.isfinite([word.min, word.max, word.lsb, word.offset]).all()
         _require(finite and word.lsb > 0, "a number format")
     _require(controller.mirror_axis in (None, *range(n)), "the mirror axis")
-    _require(_within(controller.shifts, 0, _ACCUMULATOR_BITS), "a shift")
-    _require(controller.accumulator_bits <= _ACCUMULATOR_BITS, "the size of a coefficient")
+    _require(_within(controller.shifts, 0, MAX_ACCUMULATOR_BITS), "a shift")
+    _require(controller.accumulator_bits <= MAX_ACCUMULATOR_BITS, "the size of a coefficient")
 
 
 def _check_links(controller: FixedController) -> None:
@@ -96,11 +94,7 @@ def _check_links(controller: FixedController) -> None:
     trees = (controller.law_root, len(controller.laws)), (controller.status_root, len(Status))
     for root, values in trees:
         _require(-values <= root < len(nodes), "a root")
-        reached = {root}
-        for node, children in enumerate(links.tolist()):
-            if node in reached:
-                reached.update(children)
-        _require(min(reached) >= -values, "a leaf")
+        _require(min(controller.links_under(root)) >= -values, "a leaf")
         try:
             controller.leaf_count(root)
         except OverflowError:

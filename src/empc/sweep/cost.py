@@ -18,7 +18,7 @@ from empc.synth.errors import CheckError
 from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.program import MpQP
 from empc.synth.problem import Problem, Role, Scenario
-from empc.synth.rows import box_rows, scaled_rows
+from empc.synth.rows import scaled_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def common_course(problem: Problem, partitions: Sequence[Partition]) -> Course:
 
 
 def _feasible_rows(partition: Partition, scaled_like: Partition) -> Floats:
-    rows = np.vstack([partition.feasible_rows, box_rows(len(partition.theta_min))])
+    rows = partition.boxed_feasible_rows
     low, high = partition.scaled(scaled_like.theta_min), partition.scaled(scaled_like.theta_max)
     return scaled_rows(rows[:, :-1], rows[:, -1], low, high)
 

@@ -65,7 +65,7 @@ def tightest_fit(problem: Problem, board: str, progress: Progress = silent) -> B
 class _Builder:
     def __init__(self, problem: Problem, board: str) -> None:
         self._problem, self._board = problem, board
-        self._robust = stages.is_robust(problem)
+        self._robust = problem.is_robust
         self._shared: tuple[stages.Formulated, Partition] | None = None
 
     def trial(self, tolerance: float) -> Trial:

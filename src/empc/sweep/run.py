@@ -150,7 +150,7 @@ def _drive(built: list[_Candidate], cached: Stages) -> None:
 def _objections(built: _Candidate) -> list[str]:
     """What keeps a design off the front, whatever its figures."""
     found = []
-    if stages.is_robust(built.problem) and built.realized.closed_loop != "proved":
+    if built.problem.is_robust and built.realized.closed_loop != "proved":
         found.append("the closed loop of this robust design is not proved")
     if isinstance(built.driven, Failure):
         found.append(f"the simulation fails: {built.driven.message}")

@@ -40,14 +40,10 @@ class Realized:
     closed_loop: str | None  # the verdict
 
 
-def is_robust(problem: Problem) -> bool:
-    return problem.disturbance is not None and problem.disturbance.robust
-
-
 def for_formulation(problem: Problem) -> Problem:
     """Without what cannot change the mpQP. Only a robust design allows for its own precision."""
     precision = Precision()
-    if is_robust(problem):
+    if problem.is_robust:
         precision = problem.precision.model_copy(update={"optimize": precision.optimize})
     return problem.model_copy(update={"name": _NAME, "scenario": None, "precision": precision})
 

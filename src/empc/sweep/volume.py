@@ -7,7 +7,7 @@ import numpy as np
 from empc.synth.arrays import Floats
 from empc.synth.gauge import slopes
 from empc.synth.mpqp.partition import Partition
-from empc.synth.rows import box_rows, excess
+from empc.synth.rows import excess
 from empc.synth.sets import Polytope
 
 # Beyond this the exact volume can take longer than the whole design.
@@ -19,7 +19,7 @@ _ROUNDS = 4
 def feasible_volume(partition: Partition) -> float:
     """In the parameters' physical units."""
     half = (partition.theta_max - partition.theta_min) / 2
-    rows = np.vstack([partition.feasible_rows, box_rows(len(half))])
+    rows = partition.boxed_feasible_rows
     if len(half) <= _EXACT_DIMENSIONS:
         scaled = Polytope(rows[:, :-1], rows[:, -1]).volume()
     else:

@@ -69,7 +69,7 @@ def _check_family(mpc: Mpc) -> None:
 
 
 def _check_robust(mpc: Mpc) -> None:
-    if not (mpc.problem.disturbance and mpc.problem.disturbance.robust):
+    if not mpc.problem.is_robust:
         return
     for used, feature in (
         (mpc.slacks, "soft constraints, which may be broken"),

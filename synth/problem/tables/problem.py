@@ -67,6 +67,11 @@ class Problem(Table):
         """The `plant` table, or the one that `vehicle` stands for."""
         return vehicle_plant(self.vehicle) if self.vehicle else self.plant
 
+    @property
+    def is_robust(self) -> bool:
+        """Whether the constraints are tightened for the disturbances."""
+        return self.disturbance is not None and self.disturbance.robust
+
     def at(self, *, speed: float | None = None, curvature: float | None = None) -> Self:
         """This problem with its vehicle at another operating point. All else stays."""
         if self.vehicle is None:

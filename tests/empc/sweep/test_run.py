@@ -65,7 +65,7 @@ def test_a_row_is_what_a_build_gives(problem, stage_calls, tmp_path):
     assert row.error_bound == pytest.approx(build.design.certificate.error_bound[0] / 2)
     assert row.closed_loop_proof == (build.closed_loop and build.closed_loop.verdict)
     # Only a robust design's mpQP depends on the tolerance.
-    assert stage_calls["partition"] == (2 if stages.is_robust(problem) else 1)
+    assert stage_calls["partition"] == (2 if problem.is_robust else 1)
 
 
 def test_only_new_work_is_done(stage_calls, tmp_path, monkeypatch):

@@ -31,7 +31,6 @@ def command(file: Path, board: str) -> None:
     """
     from empc.cli.progress import show_progress
     from empc.sweep import tightest_fit
-    from empc.sweep.stages import is_robust
     from empc.synth.problem import load_problem
 
     with blaming(file), show_progress() as progress:
@@ -53,7 +52,7 @@ def command(file: Path, board: str) -> None:
     )
     record(board=found.board, tolerance=best.tolerance, trials=list(map(asdict, found.trials)))
     say(*lines)
-    if is_robust(problem) and best.closed_loop_proof != "proved":
+    if problem.is_robust and best.closed_loop_proof != "proved":
         raise CheckError(
             "the closed loop of this robust design is not proved at that tolerance",
             "`empc build` says why.",

@@ -82,7 +82,6 @@ def command(
 
     build = read_folder(folder)
     problem, design = build.problem, build.design
-    certified = build.closed_loop.set if build.closed_loop else None
     names: list[Target | Baseline] = [*targets]
     if compare:
         names += ["float", *(b for b in BASELINES if problem.vehicle or b != "pure-pursuit")]
@@ -103,7 +102,7 @@ def command(
                 scenario,
                 on=name,
                 build_dir=folder,
-                certified=certified,
+                certified=build.certified,
                 progress=progress,
             )
             for name in dict.fromkeys(names)

@@ -44,7 +44,7 @@ def allow_for_errors(
     mpc: Mpc, loop: Loop | None, layout: Layout, stage: list[StageRows]
 ) -> Allowance:
     """For a robust design, count rounding, noise and the tolerance among the disturbances."""
-    if loop is None or not mpc.problem.disturbance or not mpc.problem.disturbance.robust:
+    if loop is None or not mpc.problem.is_robust:
         return Allowance(stage, None if loop is None else loop.pushes)
     (n, m), precision = loop.B.shape, mpc.problem.precision
     ranges = Polytope.box(*layout.ranges)
