@@ -22,7 +22,7 @@ from tests.support.plants import random_problem
 
 _FINALISTS = 4  # the fastest of PPOPT's algorithms at 5 steps all run at 7
 _PATIENCE = 1.5  # an algorithm is stopped at this multiple of the best time so far
-_RACE_SECONDS, _PEER_SECONDS = 300, 15
+_RACE_SECONDS, _PEER_SECONDS = 300, 10
 _COMPLETE = 0.99  # an algorithm that finds a smaller share of the regions has failed
 _SEED = 39
 
@@ -58,11 +58,17 @@ def families() -> dict[str, dict[str, Problem]]:
     def plant(states: int, inputs: int, steps: int) -> Problem:
         return random_problem(_SEED, states, inputs, prediction=steps, terminal="lqr")
 
+    examples = {path.stem: load_problem(path) for path in sorted(EXAMPLES.glob("*.toml"))}
     return {
         "horizon": {f"4 states, 2 inputs, {n} steps": plant(4, 2, n) for n in (2, 4, 6, 10)},
         "states": {f"{n} states, 1 input, 3 steps": plant(n, 1, 3) for n in (2, 3, 4, 5, 6)},
         "inputs": {f"4 states, {n} input(s), 2 steps": plant(4, n, 2) for n in (1, 3)},
-        "examples": {path.stem: load_problem(path) for path in sorted(EXAMPLES.glob("*.toml"))},
+        # A bank is several mpQPs, and the published lane keeper has its own rows.
+        "examples": {
+            name: problem
+            for name, problem in examples.items()
+            if problem.schedule is None and name != "lane_keeping_published"
+        },
     }
 
 
@@ -105,7 +111,6 @@ def main() -> None:
     seven, ranking = measure("lane keeping, 7 steps", lane_keeping(7), finalists, _RACE_SECONDS)
     groups = {"lane keeping": [five, seven]}
     for name, family in families().items():
-        family.pop("lane_keeping_published", None)  # that is the 7-step row
         groups[name] = [measure(*item, ranking[:1], _PEER_SECONDS)[0] for item in family.items()]
     goals = {"balanced": seven.ours}
     for goal in ("size", "latency"):
