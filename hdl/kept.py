@@ -5,11 +5,10 @@ from pathlib import Path
 from amaranth import Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from empc.hdl.export import module_name, verilog_ports
 from empc.hdl.ports import core_signature
-from empc.hdl.verilog import VerilogCore, to_verilog
+from empc.hdl.templates import templates_in
+from empc.hdl.verilog import VerilogCore, module_name, to_verilog, verilog_ports
 from empc.synth.fixed.words import LANE_BITS, NOT_A_NUMBER, word_limit
 from empc.synth.kept import Conversion, Kept
 from empc.synth.names import identifier
@@ -105,13 +104,16 @@ def write_kept(kept: Kept, folder: Path) -> None:
     m.d.comb += [ports[name].eq(member) for name, member in outputs.items()]
 
     module = kept_module_name(kept)
-    templates = Environment(loader=PackageLoader("empc.hdl", "."), undefined=StrictUndefined)
-    text = templates.get_template("kept.v.j2").render(
-        module=module,
-        core=module_name(kept.controller),
-        first_bit=LANE_BITS * kept.first,
-        bits=LANE_BITS * len(kept.positions),
-        body=to_verilog(m, module, list(ports.values())),
+    text = (
+        templates_in("empc.hdl")
+        .get_template("kept.v.j2")
+        .render(
+            module=module,
+            core=module_name(kept.controller),
+            first_bit=LANE_BITS * kept.first,
+            bits=LANE_BITS * len(kept.positions),
+            body=to_verilog(m, module, list(ports.values())),
+        )
     )
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{module}.v").write_bytes(f"{text}\n".encode())

@@ -1,16 +1,37 @@
-"""Amaranth designs around an exported core, and their Verilog."""
+"""The exported core's name and ports, an instance of it, and the way from Amaranth to Verilog."""
 
 from collections.abc import Sequence
 
-from amaranth import ClockSignal, Elaboratable, Instance, ResetSignal, Signal
+from amaranth import ClockSignal, Elaboratable, Instance, ResetSignal, Signal, Value
 from amaranth.back import verilog
 from amaranth.lib import wiring
 
 from empc.hdl.architecture import DEFAULT, Architecture, core_timing
-from empc.hdl.export import module_name, verilog_ports
 from empc.hdl.ports import core_signature
 from empc.synth.errors import ToolError
 from empc.synth.fixed.controller import FixedController
+from empc.synth.names import identifier
+
+
+def module_name(controller: FixedController) -> str:
+    """The suffix keeps the name clear of Verilog's keywords."""
+    return f"{identifier(controller.name)}_core"
+
+
+def verilog_ports(core: wiring.Component) -> tuple[dict[str, Value], dict[str, Value]]:
+    """The members of `core` that its Verilog's inputs and outputs stand for, clock aside."""
+    inputs = {"in_valid": core.i.valid, "in_lanes": core.i.payload, "out_ready": core.o.ready}
+    outputs = {
+        "in_ready": core.i.ready,
+        "out_valid": core.o.valid,
+        "out_lanes": core.o.payload.lanes,
+        "out_status": core.o.payload.status,
+        "digest": core.digest,
+    }
+    return (
+        {name: Value.cast(member) for name, member in inputs.items()},
+        {name: Value.cast(member) for name, member in outputs.items()},
+    )
 
 
 class VerilogCore(wiring.Component):  # type: ignore[misc]

@@ -11,10 +11,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from empc.boards.fpga.catalog import Family
 from empc.boards.fpga.delays import slowest_path_ns
+from empc.hdl.templates import templates_in
 from empc.synth.errors import InputError, ToolError
 from empc.synth.tools import find_tool, require_extra, run_tool
 
@@ -76,11 +75,7 @@ class Toolchain:
 
     def synthesize(self, core: str) -> tuple[int, int]:
         """The numbers of DSP blocks and of RAM blocks."""
-        templates = Environment(
-            loader=PackageLoader("empc.boards.fpga", "."),
-            undefined=StrictUndefined,
-            trim_blocks=True,
-        )
+        templates = templates_in("empc.boards.fpga")
         script = templates.get_template("synthesis.ys.j2").render(
             family=self._family.name, core=core, top=TOP, cells=_CELLS, netlist=_NETLIST
         )

@@ -7,42 +7,24 @@ from amaranth import (
     ClockSignal,
     Const,
     Elaboratable,
-    Instance,
     Module,
     ResetSignal,
     Signal,
     Value,
 )
 from amaranth.build import Platform
-from amaranth.lib import io, wiring
+from amaranth.lib import io
 from amaranth.lib.cdc import FFSynchronizer
 
 from empc.boards.fpga.catalog import Family
 from empc.boards.fpga.pll import Pll, add_pll
-from empc.hdl.export import module_name, verilog_ports
 from empc.hdl.link import BAUD, SerialBridge
-from empc.hdl.ports import core_signature
+from empc.hdl.verilog import VerilogCore
 from empc.synth.fixed.controller import FixedController
 
 # iCE40 RAM blocks read as zeros for about 3 µs after configuration.
 RESET_MICROSECONDS = 15
 _ICE40_PLL_PADS = {"SG48": "35"}  # by package; a pad cannot be an ordinary input beside its PLL
-
-
-class _VerilogCore(wiring.Component):  # type: ignore[misc]
-    def __init__(self, controller: FixedController) -> None:
-        self._module = module_name(controller)
-        super().__init__(core_signature(controller))
-
-    def elaborate(self, platform: object) -> Instance:
-        inputs, outputs = verilog_ports(self)
-        return Instance(
-            self._module,
-            *(("i", *port) for port in inputs.items()),
-            *(("o", *port) for port in outputs.items()),
-            i_clk=ClockSignal(),
-            i_rst=ResetSignal(),
-        )
 
 
 class BoardTop(Elaboratable):  # type: ignore[misc]
@@ -59,7 +41,7 @@ class BoardTop(Elaboratable):  # type: ignore[misc]
         m.domains.sync = ClockDomain()
         m.d.comb += [ClockSignal().eq(clock), ResetSignal().eq(hold_reset(m, locked, self._mhz))]
 
-        core, divisor = _VerilogCore(self._controller), round(self._mhz * 1e6 / BAUD)
+        core, divisor = VerilogCore(self._controller), round(self._mhz * 1e6 / BAUD)
         m.submodules.bridge = bridge = SerialBridge(core, self._controller, divisor)
         uart = platform.request("uart", 0, dir="-")
         m.submodules.rx = rx = io.Buffer("i", uart.rx)

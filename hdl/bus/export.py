@@ -9,11 +9,11 @@ from pathlib import Path
 
 from amaranth import ClockDomain, Module, Signal
 from amaranth.lib import wiring
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from empc.hdl.architecture import DEFAULT, Architecture
 from empc.hdl.bus import Axi4Lite, Axi4Stream, Wishbone, registers
 from empc.hdl.export import module_name
+from empc.hdl.templates import templates_in
 from empc.hdl.verilog import VerilogCore, to_verilog
 from empc.synth.errors import InputError
 from empc.synth.fixed.controller import FixedController
@@ -38,9 +38,7 @@ def write_buses(
 ) -> None:
     """Write FuseSoC core files and the wrappers for `buses`. They belong beside NAME_core.v."""
     name, core = identifier(controller.name), module_name(controller)
-    templates = Environment(
-        loader=PackageLoader("empc.hdl.bus"), undefined=StrictUndefined, trim_blocks=True
-    )
+    templates = templates_in("empc.hdl.bus", "templates")
     templates.filters["comment"] = comment_text
     templates.globals.update(controller=controller, name=name, core=core, kind=architecture.kind)
 
@@ -52,7 +50,7 @@ def write_buses(
         if bus not in BUSES:
             raise InputError(f"there is no bus {bus!r}", f"Choose from {', '.join(BUSES)}.")
         module = f"{name}_{identifier(bus)}"
-        body = _convert(BUSES[bus](VerilogCore(controller, architecture)), module)
+        body = _wrapper_verilog(BUSES[bus](VerilogCore(controller, architecture)), module)
         files[f"{module}.v"] = render("wrapper.v", module=module, body=body)
         files[f"{module}.core"] = render("fusesoc.core", module=module)
         if BUSES[bus] is not Axi4Stream:
@@ -79,7 +77,7 @@ def _register_map(controller: FixedController) -> dict[str, object]:
     }
 
 
-def _convert(wrapper: wiring.Component, module: str) -> str:
+def _wrapper_verilog(wrapper: wiring.Component, module: str) -> str:
     m = Module()
     m.submodules.bus = wrapper
     ports = [port for _, _, port in wrapper.signature.flatten(wrapper)]
