@@ -13,7 +13,8 @@ from empc.hdl.export import verilog_path
 from empc.hdl.link import SerialBridge
 from empc.hdl.link.uart import MIN_DIVISOR
 from empc.hdl.verilog import VerilogCore, to_verilog
-from empc.sim.rtl.simulators import REBUILD, _cached, _package_folder, run_verilator
+from empc.sim.rtl.simulators import REBUILD, run_verilator
+from empc.sim.rtl.verilated import cached, compile_as_one, library_sources
 from empc.synth.errors import InputError, ToolError
 from empc.synth.fixed.controller import FixedController
 from empc.synth.progress import Progress, silent
@@ -65,28 +66,26 @@ def simulated_board(
 
 
 def _compile(source: str, work: Path, trace: bool, progress: Progress) -> Path:
-    include = _package_folder("verilator") / "include"
+    library_files = library_sources(_LIBRARY)
     compiler = find_tool("c++", remedy="Install a C++ compiler (Debian: apt install g++).")
     tools = [metadata.version("verilator"), run_tool([compiler, "--version"]), *_CXX_FLAGS]
     options = [*_VERILATE, *(["--trace", "--timescale", "10ns/10ns"] if trace else [])]
 
-    def compile_as_one(sources: Sequence[Path], *arguments: str | Path) -> None:
-        (work / "unit.cpp").write_bytes(b"\n".join(map(Path.read_bytes, sources)))
-        folders = [f"-I{folder}" for folder in (include, include / "vltstd", "model")]
-        run_tool([compiler, *_CXX_FLAGS, *folders, "unit.cpp", *arguments], cwd=work)
+    def compile_unit(sources: Sequence[Path], *arguments: str | Path) -> None:
+        compile_as_one([compiler, *_CXX_FLAGS], sources, arguments, work)
 
     def build_library(target: Path) -> None:
         progress("compiling Verilator's library (first run only)", 0, None)
-        compile_as_one([include / f"{name}.cpp" for name in _LIBRARY], "-c", "-o", target)
+        compile_unit(library_files, "-c", "-o", target)
 
     def build_board(target: Path) -> None:
         (work / "top.v").write_text(source, encoding="utf-8")
         run_verilator([*options, "top.v"], work)
-        library = _cached([*tools, *_LIBRARY], ".o", work, build_library)
+        library = cached([*tools, *_LIBRARY], ".o", work, build_library)
         sources = [*sorted((work / "model").glob("*.cpp")), _MAIN]
-        compile_as_one(sources, f"-DVM_TRACE={trace:d}", library, "-pthread", "-o", target)
+        compile_unit(sources, f"-DVM_TRACE={trace:d}", library, "-pthread", "-o", target)
 
-    return _cached([*tools, *options, source, _MAIN.read_text("ascii")], "", work, build_board)
+    return cached([*tools, *options, source, _MAIN.read_text("ascii")], "", work, build_board)
 
 
 @contextmanager

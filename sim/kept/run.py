@@ -14,6 +14,7 @@ from empc.hdl.kept import kept_module_name
 from empc.sim.batch import run_batch
 from empc.sim.host_c import run_c
 from empc.sim.micropython import interpreter
+from empc.sim.rtl.simulators import REBUILD
 from empc.synth.arrays import Ints
 from empc.synth.errors import CheckError
 from empc.synth.fixed.words import LANE_BITS, NOT_A_NUMBER
@@ -23,7 +24,6 @@ from empc.synth.tools import find_tool, run_tool
 KeptTarget = Literal["c", "micropython", "rtl"]
 
 _SOURCES = Path(__file__).parent
-_REBUILD = "Run `empc build` again"
 
 
 class Command(IntEnum):
@@ -64,7 +64,7 @@ def run_kept(target: KeptTarget, kept: Kept, build_dir: Path, script: Ints) -> t
     if target == "micropython":
         micropython_modules(controller, folder)
         command = [*interpreter(), _SOURCES / "main.py", folder.absolute(), c_stem(controller)]
-        return run_batch(command, controller, script, folder=folder, remedy=_REBUILD)
+        return run_batch(command, controller, script, folder=folder, remedy=REBUILD)
     return _run_verilog(kept, build_dir.absolute() / "gateware", script)
 
 
@@ -82,11 +82,11 @@ def _run_verilog(kept: Kept, folder: Path, script: Ints) -> tuple[Ints, Ints]:
         work = Path(scratch)
         np.savetxt(work / "script.hex", script.ravel() % 2**LANE_BITS, "%08x")
         options = [f"-DWRAPPER={module}", *(f"-Pbench.{k}={v}" for k, v in sizes.items())]
-        run_tool([compiler, "-g2005", *options, "-o", work / "bench", *sources], remedy=_REBUILD)
-        run_tool([simulator, "-n", "bench"], cwd=work, remedy=_REBUILD)
+        run_tool([compiler, "-g2005", *options, "-o", work / "bench", *sources], remedy=REBUILD)
+        run_tool([simulator, "-n", "bench"], cwd=work, remedy=REBUILD)
         numbers = (work / "answers.txt").read_text().split()
     width = sizes["M"] + 1
     if len(numbers) != len(script) * width or not all(n.lstrip("-").isdecimal() for n in numbers):
-        raise CheckError("the gateware stalled, or gave undefined bits", _REBUILD, file=str(folder))
+        raise CheckError("the gateware stalled, or gave undefined bits", REBUILD, file=str(folder))
     answers = np.array(numbers, np.int64).reshape(-1, width)
     return answers[:, :-1], answers[:, -1]

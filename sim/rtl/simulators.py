@@ -7,15 +7,11 @@ run-time library again for every design. Here the library and each design are ca
 import hashlib
 import os
 import sys
-import tempfile
-import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from importlib import metadata, resources
+from collections.abc import Mapping, Sequence
+from importlib import metadata
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
+from empc.sim.rtl.verilated import cached, compile_as_one, library_sources, verilator_root
 from empc.synth.errors import CheckError, ToolError
 from empc.synth.progress import Progress
 from empc.synth.tools import find_tool, require_extra, run_tool
@@ -23,7 +19,7 @@ from empc.synth.tools import find_tool, require_extra, run_tool
 TOP = "harness"
 SOURCES = ("harness.v", "core.v")
 REBUILD = "Run `empc build` again"
-UNUSED_SECONDS = 30 * 24 * 3600  # after which a cached build is deleted
+
 
 _NEWER_COMPILER = "Verilator needs C++20 (g++ 11 or later)"
 _VERILATE = ("--cc", "--vpi", "--timing", "--prefix", "Vtop", "--Mdir", "model", "-Wno-fatal")
@@ -70,29 +66,23 @@ def compile_icarus(work: Path, defines: Sequence[str], progress: Progress) -> li
 def compile_verilator(work: Path, defines: Sequence[str], progress: Progress) -> list[str]:
     from cocotb_tools import config
 
-    root = _package_folder("verilator")
-    compiler = _tool("c++", "g++")
-    includes = [root / "include", root / "include" / "vltstd", "model"]
-    cxx = [compiler, *_CXX_FLAGS, *(f"-I{folder}" for folder in includes)]
+    library_files, compiler = library_sources(_LIBRARY), _tool("c++", "g++")
     versions = [metadata.version("verilator"), run_tool([compiler, "-v"])]
 
-    def compile_as_one(sources: Sequence[Path], arguments: Sequence[str]) -> None:
-        # Verilator's headers take longer to compile than most of its source files.
-        (work / "unit.cpp").write_bytes(b"\n".join(source.read_bytes() for source in sources))
-        run_tool([*cxx, "unit.cpp", *arguments], cwd=work, remedy=_NEWER_COMPILER)
+    def compile_unit(sources: Sequence[Path], arguments: Sequence[str]) -> None:
+        compile_as_one([compiler, *_CXX_FLAGS], sources, arguments, work, _NEWER_COMPILER)
 
     def build_library(target: Path) -> None:
         progress("compiling Verilator's library (first run only)", 0, None)
-        sources = [root / "include" / f"{name}.cpp" for name in _LIBRARY]
-        compile_as_one(sources, ["-O1", "-c", "-o", str(target)])
+        compile_unit(library_files, ["-O1", "-c", "-o", str(target)])
 
     def build_model(target: Path) -> None:
         run_verilator([*_VERILATE, "--top-module", TOP, *defines, *SOURCES], work)
-        library = _cached([*versions, *_CXX_FLAGS, *_LIBRARY], ".o", work, build_library)
+        library = cached([*versions, *_CXX_FLAGS, *_LIBRARY], ".o", work, build_library)
         progress("compiling for Verilator", 0, None)
         main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
         link = ["-Xlinker", "-rpath", "-Xlinker", str(config.libs_dir), f"-L{config.libs_dir}"]
-        compile_as_one(
+        compile_unit(
             [*sorted((work / "model").glob("*.cpp")), main],
             ["-O0", str(library), *link, "-lcocotbvpi_verilator", "-pthread", "-o", str(target)],
         )
@@ -100,42 +90,14 @@ def compile_verilator(work: Path, defines: Sequence[str], progress: Progress) ->
     design = [hashlib.sha256((work / name).read_bytes()).hexdigest() for name in SOURCES]
     cocotb = [metadata.version("cocotb"), str(config.libs_dir)]
     key = [*versions, *cocotb, *_CXX_FLAGS, *_VERILATE, *defines, *design]
-    return [str(_cached(key, "", work, build_model))]
+    return [str(cached(key, "", work, build_model))]
 
 
 def run_verilator(arguments: Sequence[str], folder: Path) -> str:
     """Run the `sim` extra's Verilator: one on the PATH may be too old for cocotb."""
-    root = _package_folder("verilator")
+    root = verilator_root()
     command = [str(root / "bin" / "verilator_bin"), *arguments]
     return _read_verilog(command, folder, {"VERILATOR_ROOT": str(root)})
-
-
-def _cached(key: Sequence[str], suffix: str, fallback: Path, build: Callable[[Path], None]) -> Path:
-    """The file that `build` writes. It appears whole or not at all, so runs may race for it."""
-    name = hashlib.sha256(repr(key).encode()).hexdigest()[:32] + suffix
-    cache = user_cache_path("empc") / "verilator"
-    try:
-        cache.mkdir(parents=True, exist_ok=True)
-        with suppress(FileNotFoundError):
-            os.utime(cache / name)
-            return cache / name
-        staging = tempfile.TemporaryDirectory(dir=cache)
-    except OSError:
-        build(fallback / name)
-        return fallback / name
-    with staging:
-        build(Path(staging.name, name))
-        Path(staging.name, name).replace(cache / name)
-    for entry in cache.iterdir():
-        with suppress(OSError):
-            if entry.stat().st_mtime < time.time() - UNUSED_SECONDS:
-                entry.unlink()
-    return cache / name
-
-
-def _package_folder(name: str) -> Path:
-    require_extra("sim", name)
-    return Path(str(resources.files(name)))
 
 
 def _tool(name: str, package: str) -> str:

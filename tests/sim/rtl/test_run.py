@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from empc.hdl.export import verilog_path, write_gateware
-from empc.sim.rtl import run, run_rtl, simulators
+from empc.sim.rtl import run, run_rtl, verilated
 from empc.synth.errors import CheckError, InputError, ToolError
 from tests.support.random_tables import random_controller, random_lanes
 
@@ -119,9 +119,9 @@ def test_concurrent_runs_share_a_cache_and_paths_may_have_spaces(verilog, tmp_pa
     verilog_path(CONTROLLER, folder).write_text(verilog)
     (folder / "verilator").mkdir()
     run_rtl(CONTROLLER, folder, LANES[:1])
-    for built in (simulators.user_cache_path("empc") / "verilator").glob("*.o"):
+    for built in (verilated.user_cache_path("empc") / "verilator").glob("*.o"):
         (folder / "verilator" / built.name).symlink_to(built)
-    monkeypatch.setattr(simulators, "user_cache_path", lambda name: folder)
+    monkeypatch.setattr(verilated, "user_cache_path", lambda name: folder)
     monkeypatch.setattr("tempfile.tempdir", str(folder))
     with ThreadPoolExecutor() as pool:
         for result in pool.map(lambda _: run_rtl(CONTROLLER, folder, LANES), range(2)):
