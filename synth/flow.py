@@ -100,9 +100,7 @@ def _unreachable(
         f"{precision.law_bits or MAX_COEFFICIENT_BITS}-bit laws"
     )
     remedy = "Raise the tolerance, or narrow ranges that are far wider than the feasible set."
-    gains = (
-        abs(partition.laws[..., :-1]) / np.array([(f.max - f.min) / 2 for f in outputs])[:, None]
-    )
+    gains = abs(partition.laws[..., :-1]) / np.array([f.span / 2 for f in outputs])[:, None]
     if fixed := [key for key in ("plane_bits", "law_bits") if getattr(precision, key)]:
         remedy = f"Raise the tolerance, or leave out {' and '.join(fixed)}."
     elif gains.max() > _STEEP:

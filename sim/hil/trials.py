@@ -49,7 +49,7 @@ class Trials:
                     move = to_values(controller.outputs, exchanges[-1].words)
                     state = loop.A @ state + loop.B @ move
             ends.append(state)
-        spans = [word.max - word.min for word in controller.parameters]
+        spans = [word.span for word in controller.parameters]
         shares = abs(np.array([[loop.start for loop in loops], ends]) / spans)
         first, last = shares[..., : loops[0].states].max(axis=(1, 2))
         ok = sum(exchange.status == Status.OK for exchange in exchanges)

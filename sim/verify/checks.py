@@ -122,7 +122,7 @@ class OnlineComparison:
 
 
 def _spans(formats: tuple[WordFormat, ...]) -> Floats:
-    return np.array([word.max - word.min for word in formats])
+    return np.array([word.span for word in formats])
 
 
 def _named(formats: tuple[WordFormat, ...], values: Floats, digits: int = 12) -> str:

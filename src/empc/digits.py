@@ -1,6 +1,8 @@
-"""Bounds as short text."""
+"""Figures as short text."""
 
 from decimal import ROUND_CEILING, Context
+
+BITS_PER_KIB = 8192
 
 
 def rounded_up(bound: float) -> str:

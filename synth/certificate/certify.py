@@ -21,7 +21,7 @@ class UncertifiedError(CheckError):
 
 
 def tolerances_of(controller: FixedController, precision: Precision) -> Floats:
-    return np.array([precision.tolerance * (f.max - f.min) for f in controller.outputs])
+    return np.array([precision.tolerance * f.span for f in controller.outputs])
 
 
 def certify(partition: Partition, controller: FixedController, precision: Precision) -> Certificate:

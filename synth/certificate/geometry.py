@@ -21,7 +21,7 @@ def words_per_unit(partition: Partition, controller: FixedController) -> Floats:
             raise CheckError(f"the number format of {given.name!r} does not span its limits")
     if controller.accumulator_bits > MAX_ACCUMULATOR_BITS:
         raise CheckError(f"the tables' sums need more than {MAX_ACCUMULATOR_BITS} bits")
-    return np.array([(f.max - f.min) / 2 / f.lsb for f in controller.parameters])
+    return np.array([f.span / 2 / f.lsb for f in controller.parameters])
 
 
 def word_rows(inequalities: Ints, scale: Floats) -> Floats:

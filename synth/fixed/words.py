@@ -44,6 +44,10 @@ class WordFormat:
     lsb: float
     offset: float
 
+    @property
+    def span(self) -> float:
+        return self.max - self.min
+
     @classmethod
     def spanning(cls, name: str, low: float, high: float, bits: int) -> Self:
         limit = word_limit(bits)

@@ -24,7 +24,7 @@ def build_tree(
     """`allowed_error` is a share of each output's range."""
     laws = partition.laws.copy()
     laws[..., -1] -= [f.offset for f in outputs]
-    laws /= np.array([(f.max - f.min) / 2 for f in outputs])[:, None]
+    laws /= np.array([f.span / 2 for f in outputs])[:, None]
     budget = 2 * allowed_error
     labels = label_regions(laws, budget)
 

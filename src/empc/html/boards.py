@@ -38,9 +38,7 @@ def fpga_rows(build: Build, built: Mapping[str, Any]) -> list[Row]:
     has: dict[str, dict[str, int]] = {}
     for name, board in FPGA_BOARDS.items():
         goal = build.problem.precision.optimize
-        fit = fit_board(
-            build.design.controller, board, optimize="latency" if goal == "latency" else "size"
-        )
+        fit = fit_board(build.design.controller, board, optimize=goal)
         has[name] = asdict(fit.has)
         uses = [Use(getattr(fit.needs, kind), has[name][kind]) for kind in _RESOURCES]
         speed = f"{fit.latency_cycles:,} cycles, about {fit.latency_cycles / fit.mhz:.2g} µs"

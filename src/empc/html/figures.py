@@ -41,10 +41,10 @@ def gains(build: Build) -> list[Gain]:
         for theta in member.partition.physical(member.partition.centres)
     ]
     for j, output in enumerate(members[0].controller.outputs):
-        span = output.max - output.min
+        span = output.span
         relative = abs(laws[:, j, :-1]) / (span / 2)
         for i, parameter in enumerate(members[0].controller.parameters):
-            unit, region = span / (parameter.max - parameter.min), relative[:, i].argmax()
+            unit, region = span / parameter.span, relative[:, i].argmax()
             acting = relative[relative[:, i] > _NOISE, i]
             median = float(np.median(acting)) if len(acting) else 0.0
             most, where = float(acting.max(initial=0)), centres[region]

@@ -48,7 +48,7 @@ def plot_law(build: Build, x: Key, y: Key | None, output: Key, at: Fixed, ax: Ax
     column = _index(controller.outputs, output, "output")
     word, words = controller.outputs[column], [controller.parameters[i] for i in axes]
     middles = (np.arange(_PIXELS) + 0.5) / _PIXELS
-    grid = np.meshgrid(*(w.min + middles * (w.max - w.min) for w in words))
+    grid = np.meshgrid(*(w.min + middles * w.span for w in words))
     theta = np.tile(point, (grid[0].size, 1))
     theta[:, axes] = np.column_stack([values.ravel() for values in grid])
     outputs, status = controller.evaluate(theta)
@@ -56,7 +56,7 @@ def plot_law(build: Build, x: Key, y: Key | None, output: Key, at: Fixed, ax: Ax
     ax = _label(build, axes, ax or _new_axes())
     if len(axes) == 1:
         ax.plot(grid[0], values)
-        ax.set_ylim(word.min - (pad := (word.max - word.min) / 20), word.max + pad)
+        ax.set_ylim(word.min - (pad := word.span / 20), word.max + pad)
         ax.set_ylabel(word.name, parse_math=False)
         return ax
     image = ax.imshow(
@@ -122,7 +122,7 @@ def _index(words: Sequence[WordFormat], key: Key, argument: str) -> int:
 def _outlines(build: Build, sets: Iterable[Floats], axes: list[int], point: Floats) -> list[Floats]:
     """In physical units, for those `sets` that meet the slice. Over one axis, y spans ±1."""
     words = build.design.controller.parameters
-    centre, half = np.array([((w.max + w.min) / 2, (w.max - w.min) / 2) for w in words]).T
+    centre, half = np.array([((w.max + w.min) / 2, w.span / 2) for w in words]).T
     if len(axes) == 1:  # a second axis that no row involves
         sets = (np.insert(rows, -1, 0, axis=1) for rows in sets)
         axes, point = [*axes, len(point)], np.append(point, 0)

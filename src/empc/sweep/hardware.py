@@ -9,6 +9,7 @@ from empc.boards.mcu.fit import table_fit
 from empc.hdl.architecture import core_timing
 from empc.synth.errors import InputError
 from empc.synth.fixed.controller import FixedController
+from empc.synth.options import Goal
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,11 @@ def board_name(name: str) -> str:
     return name.lower()
 
 
-def placement(controller: FixedController, board: str | None, goal: str) -> Placed:
+def placement(controller: FixedController, board: str | None, goal: Goal) -> Placed:
     if board is None:
         return Placed(core_timing(controller).latency)
     if board in FPGA_BOARDS:
-        core = fit_board(
-            controller, FPGA_BOARDS[board], optimize="latency" if goal == "latency" else "size"
-        )
+        core = fit_board(controller, FPGA_BOARDS[board], optimize=goal)
         return Placed(core.latency_cycles, core.latency_cycles / core.mhz, core.load)
     room = table_fit(controller, MCU_BOARDS.get(board) or MICROPYTHON_BOARDS[board])
     return Placed(core_timing(controller).latency, load=room.needed_bytes / room.available_bytes)

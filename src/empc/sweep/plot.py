@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from empc.digits import BITS_PER_KIB
 from empc.sweep.results import Row, Sweep
 
-_BITS_PER_KIB = 8192
 _MARKERS = "osD^vPX<>"
 _MOST_NUMBERED = 40
 _GREY = "#555555"
@@ -62,7 +62,7 @@ def _kind(row: Row, sweep: Sweep) -> str:
 
 
 def _point(row: Row, column: str) -> tuple[float, float]:
-    return (row.memory_bits or 0) / _BITS_PER_KIB, getattr(row, column)
+    return (row.memory_bits or 0) / BITS_PER_KIB, getattr(row, column)
 
 
 def _key(label: str, marker: str, colour: object, **style: str) -> Line2D:

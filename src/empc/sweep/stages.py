@@ -72,4 +72,4 @@ def tables(given: Formulated, regions: Partition, precision: Precision, limits: 
 
 def error_share(controller: FixedController, certificate: Certificate) -> float:
     """The worst proved error, as a share of its output's range."""
-    return float(max(certificate.error_bound / [f.max - f.min for f in controller.outputs]))
+    return float(max(certificate.error_bound / [f.span for f in controller.outputs]))

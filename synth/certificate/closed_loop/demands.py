@@ -27,7 +27,7 @@ class Demands:
 
 def spans(formats: tuple[WordFormat, ...]) -> tuple[Floats, Floats]:
     """The middle and half the width of each range."""
-    middle, half = np.array([(f.offset, (f.max - f.min) / 2) for f in formats]).T
+    middle, half = np.array([(f.offset, f.span / 2) for f in formats]).T
     return middle, half
 
 

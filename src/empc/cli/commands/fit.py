@@ -9,6 +9,7 @@ import click
 from empc.boards.fpga.catalog import FPGA_BOARDS
 from empc.cli.output import json_option, record, say
 from empc.cli.text import aligned, printable
+from empc.digits import BITS_PER_KIB
 from empc.synth.errors import CheckError, blaming
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def _cells(trial: "Trial") -> list[str]:
     return [
         f"{trial.tolerance:g}",
         trial.outcome,
-        "-" if trial.memory_bits is None else f"{trial.memory_bits / 8192:.2f}",
+        "-" if trial.memory_bits is None else f"{trial.memory_bits / BITS_PER_KIB:.2f}",
         "-" if trial.board_load is None else f"{trial.board_load:.0%}",
         "-" if trial.latency_us is None else f"{trial.latency_us:.3g}",
     ]

@@ -9,6 +9,7 @@ import click
 
 from empc.cli.output import json_option, record, say
 from empc.cli.text import aligned, printable
+from empc.digits import BITS_PER_KIB
 from empc.synth.errors import CheckError, blaming
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ def command(file: Path, folder: Path, **options: Any) -> None:
 def _table(result: "Sweep") -> list[list[str]]:
     figures: dict[str, Callable[[Row], str | None]] = {
         "regions": lambda row: _shown(row.regions, ","),
-        "KiB": lambda row: _shown(row.memory_bits and row.memory_bits / 8192, ".2f"),
+        "KiB": lambda row: _shown(row.memory_bits and row.memory_bits / BITS_PER_KIB, ".2f"),
         "cycles": lambda row: _shown(row.latency_cycles, ","),
         "µs": lambda row: _shown(row.latency_us, ".3g"),
         "load": lambda row: _shown(row.board_load, ".0%"),
