@@ -28,7 +28,9 @@ def bound_status_band(partition: Partition, controller: FixedController) -> floa
     def misses_feasible_set(cell: Floats) -> bool:
         # Aiming at the leaf's own plane keeps the LP from cycling, as it can with no objective.
         edge = -cell[-1]
-        reach = support(np.vstack([cell[:-1], feasible]), edge[None, :-1], edge[-1] - tolerances.GAP)
+        reach = support(
+            np.vstack([cell[:-1], feasible]), edge[None, :-1], edge[-1] - tolerances.GAP
+        )
         return bool(reach[0] <= edge[-1] - tolerances.GAP)
 
     def growth(leaf: Leaf) -> float:

@@ -59,7 +59,7 @@ class Layout:
 
     def now(self, *roles: Role) -> Bools:
         """As `where`, without the past and the preview."""
-        return self.where(*roles) & np.array([entry.step == 0 for entry in self.parameters])
+        return np.array([entry.role in roles and entry.step == 0 for entry in self.parameters])
 
     @property
     def ranges(self) -> tuple[Floats, Floats]:
