@@ -47,6 +47,14 @@ def test_the_simulated_board_passes_and_keeps_waveforms(built, tmp_path):
     assert board.count(f"\n0{tx}\n") > 100
 
 
+@pytest.mark.parametrize("name", ["exchanges.vcd", "board.vcd"])
+def test_waveforms_do_not_replace_the_users_files(name, built, tmp_path):
+    (tmp_path / name).write_text("mine")
+    result = run("hil", built, "--port", "sim", *FEW, "--waveforms", tmp_path)
+    assert result.exit_code == 2 and f"{name}: this is in the way" in result.stderr
+    assert (tmp_path / name).read_text() == "mine"
+
+
 def test_a_boards_own_core_is_simulated(copy):
     options = ("--board", "arty-a7")  # the one board whose build runs no synthesis
     assert run("bitstream", copy, *options, "--architecture", "pipelined").exit_code == 0

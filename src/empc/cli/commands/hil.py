@@ -1,7 +1,9 @@
 """`empc hil`."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 import click
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from empc.synth.fixed.controller import FixedController
 
 _SIMULATED = "sim"
+_EXCHANGES_VCD, _BOARD_VCD = "exchanges.vcd", "board.vcd"
 
 
 @click.command("hil")
@@ -65,11 +68,9 @@ def command(
     controller = build.design.controller
     check_timeout(timeout)
     require_extra("sim", "cocotb", "serial")
-    if waveforms:
-        waveforms.mkdir(parents=True, exist_ok=True)
-    with show_progress() as progress:
+    with _staged(waveforms) if waveforms else nullcontext() as staged, show_progress() as progress:
         device = nullcontext(port) if port != _SIMULATED else None
-        with device or _simulate(folder, controller, board, waveforms, progress) as name:
+        with device or _simulate(folder, controller, board, staged, progress) as name:
             report = run_hil(
                 build.problem,
                 build.design,
@@ -79,7 +80,7 @@ def command(
                 noisy_vectors=noisy_vectors,
                 timeout=timeout,
                 seed=seed,
-                waveform=waveforms and waveforms / "exchanges.vcd",
+                waveform=staged and staged / _EXCHANGES_VCD,
                 progress=progress,
             )
     _show(report, simulated=port == _SIMULATED)
@@ -88,6 +89,21 @@ def command(
         raise CheckError(cause, "Do not use this device.", file=port)
     where = "a simulated board" if port == _SIMULATED else port
     say(printable(f"{controller.name}: all {len(report.checks)} checks passed on {where}"))
+
+
+@contextmanager
+def _staged(waveforms: Path) -> Iterator[Path]:
+    """A scratch folder whose files go to `waveforms`, after a failure too: they may explain it."""
+    from empc.store.transaction import check_free, install, locked
+
+    with locked(waveforms):
+        check_free(waveforms, [_EXCHANGES_VCD, _BOARD_VCD])
+    with TemporaryDirectory(prefix="empc-") as scratch:
+        try:
+            yield Path(scratch)
+        finally:
+            with locked(waveforms):
+                install(Path(scratch), waveforms, keep_earlier=True)
 
 
 def _simulate(
@@ -117,7 +133,7 @@ def _simulate(
             )
         built = BoardBuild(folder, board)
         gateware, architecture = built.files, built.architecture()
-    waveform = waveforms and waveforms / "board.vcd"
+    waveform = waveforms and waveforms / _BOARD_VCD
     return simulated_board(controller, gateware, architecture, waveform=waveform, progress=progress)
 
 
