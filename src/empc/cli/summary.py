@@ -29,7 +29,8 @@ def summary(report: Report) -> list[str]:
         *aligned([("output", "proved bound", "tolerance", "measurement rounding"), *errors]),
         "",
         "The bound is on |output - optimum| at every feasible input word, given that the regions",
-        "cover the feasible set. Rounding a measurement to a word can add the last figure.",
+        "cover the feasible set. If a measurement and its word are both feasible, rounding the one",
+        "to the other can add the last figure.",
         *_closed_loop(report),
         *_schedule(report),
     ]
