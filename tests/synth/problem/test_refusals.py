@@ -33,6 +33,8 @@ def refusal(tables, changes):
         ("format", 0, "cannot be 0"),
         ("horizons", {}, "Did you mean horizon?"),
         ("horizon", 5, "is not a table"),
+        ("horizon.N", 5, "Did you mean prediction?"),
+        ("plant.Ts", 1, "Did you mean dt?"),
         ("cost", ABSENT, "is missing"),
         ("plant.A", [[1, 1]], "is 1×2, not 1×1"),
         ("plant.A", [[1, 1], [0]], "row 2 has length 1"),

@@ -16,6 +16,9 @@ from empc.synth.errors import InputError
 from empc.synth.problem.tables.base.spelling import respell
 from empc.synth.problem.tables.base.values import BadValueError
 
+# What textbooks and other tools call these keys; no spelling is near enough to find them.
+_ALSO_CALLED = {"ts": "dt", "n": "prediction", "np": "prediction", "nc": "control", "p": "terminal"}
+
 
 class Table(BaseModel):
     """A table of the problem file. `key` is its place there, for messages."""
@@ -64,6 +67,8 @@ def _keys_at(table: Any, path: list[str]) -> list[str]:
 
 def _suggest(unknown: str, known: list[str]) -> str:
     by_lower_case = {key.lower(): key for key in known}
+    if (meant := _ALSO_CALLED.get(unknown.lower())) in known:
+        return f"Did you mean {meant}?"
     close = get_close_matches(unknown.lower(), by_lower_case, n=1, cutoff=0.7)
     if close:
         return f"Did you mean {by_lower_case[close[0]]}?"
