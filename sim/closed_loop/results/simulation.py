@@ -80,6 +80,18 @@ class Simulation:
     seconds_per_step: float | None
     road: Road | None
 
+    def __repr__(self) -> str:
+        runs, samples = self.signals[0].values.shape
+        broken = ", ".join(v.signal for v in self.violations if v.severity == "broken")
+        findings = {
+            f"out of bounds: {broken}": broken,
+            "status not ok": self.refusals.any(),
+            "plant lost": self.lost.any(),
+            "differs from the model": self.mismatches,
+        }
+        verdict = "; ".join(text for text, found in findings.items() if found) or "passed"
+        return f"<Simulation {self.controller!r}: {runs} x {samples} samples; {verdict}>"
+
     def __getitem__(self, name: str) -> Signal:
         return {signal.name: signal for signal in reversed(self.signals)}[name]
 

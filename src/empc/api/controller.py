@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from zipfile import is_zipfile
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -200,6 +201,9 @@ def load(path: PathLike) -> Controller:
     """The controller in a file that `Controller.save` wrote, or in a build folder."""
     if not (path := Path(path)).exists():
         raise InputError("no such file or folder", "Give a saved controller.", file=str(path))
+    if path.suffix.lower() == ".toml" and path.is_file() and not is_zipfile(path):
+        remedy = "Give it to empc.compile or empc.load_problem."
+        raise InputError("this is a problem, not a saved controller", remedy, file=str(path))
     return Controller(read_folder(path) if path.is_dir() else load_build(path))
 
 

@@ -5,6 +5,7 @@ import empc
 from empc.store.folder import read_folder
 from empc.synth.mpqp.online import solve_online
 from tests.support.disturbed import CART
+from tests.support.paths import EXAMPLES
 
 
 def test_a_batch_agrees_with_the_online_solver_and_with_single_calls(controller, built):
@@ -39,6 +40,7 @@ def test_bad_options_are_named(controller, tmp_path):
         (lambda: controller.simulate(step=3), "Did you mean steps"),
         (lambda: empc.load(tmp_path / "gone"), "no such file"),
         (lambda: empc.load(__file__), "damaged"),
+        (lambda: empc.load(EXAMPLES / "double_integrator.toml"), "Give it to empc.compile"),
         (lambda: empc.compile({}), "a dict is neither"),
     ):
         with pytest.raises(empc.InputError, match=message):
@@ -50,6 +52,11 @@ def test_the_repr_tells_what_is_known(controller):
         "<Controller 'double_integrator': position, velocity -> force; 21 regions"
     )
     assert repr(controller).endswith("closed loop not checked>")
+
+
+def test_the_repr_of_a_simulation_gives_its_verdict(controller):
+    assert repr(controller.simulate(x0=[1, 0], steps=5)).endswith("1 x 6 samples; passed>")
+    assert "out of bounds: position; status" in repr(controller.simulate(x0=[5, 3], steps=9))
 
 
 def test_a_failed_save_keeps_the_earlier_file(controller, built, tmp_path, monkeypatch):
