@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from empc.firmware.c.binding import binding_flags, c_source
-from empc.sim.host_c import host_compiler
+from empc.sim.host.c import host_compiler
 from empc.store.folder import read_folder
 from empc.synth.arrays import Floats, Ints
 from empc.synth.design import Design

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from empc.sim.choices import TARGETS, Simulator, Target
-from empc.sim.host_c import run_c
+from empc.sim.host.c import run_c
+from empc.sim.host.micropython import run_micropython
 from empc.sim.mcu.run import run_mcu
-from empc.sim.micropython import run_micropython
 from empc.synth.arrays import Floats, Ints
 from empc.synth.bank import Bank, shares
 from empc.synth.design import Design

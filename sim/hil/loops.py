@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from empc.sim.verify.sampling import feasible_words
+from empc.sim.verify.vectors.sampling import feasible_words
 from empc.synth.arrays import Floats
 from empc.synth.bank import Bank
 from empc.synth.design import Design
@@ -41,13 +41,13 @@ def closed_loops(problem: Problem, design: Design | Bank, seed: int) -> tuple[Lo
     words = feasible_words(design, max(_RUNS, len(members)), seed)
     chosen = design.chosen(words) if isinstance(design, Bank) else [0] * len(words)
     loops = tuple(
-        _loop(Mpc.of(members[number]), start)
+        linear_loop(Mpc.of(members[number]), start)
         for number, start in zip(chosen, to_values(parameters, words), strict=True)
     )
     return loops or "no feasible word was found to start from"
 
 
-def _loop(mpc: Mpc, start: Floats) -> Loop:
+def linear_loop(mpc: Mpc, start: Floats) -> Loop:
     period = mpc.plant.dt / mpc.horizon.substeps
     model = build_model(mpc, discretise(mpc.plant.model_copy(update={"dt": period})))
     plant, size = model.plant, len(model.plant.A)

@@ -19,8 +19,8 @@ from empc.sim.rtl.simulators import (
     compile_icarus,
     compile_verilator,
 )
-from empc.sim.verify.sampling import feasible_words
-from empc.sim.verify.vectors import make_vectors
+from empc.sim.verify.vectors.gather import make_vectors
+from empc.sim.verify.vectors.sampling import feasible_words
 from empc.synth.arrays import Ints
 from empc.synth.bank import Bank
 from empc.synth.design import Design

@@ -11,9 +11,9 @@ from empc.firmware.c import c_stem
 from empc.firmware.micropython import micropython_modules
 from empc.hdl.export import verilog_path
 from empc.hdl.kept import kept_module_name
-from empc.sim.batch import run_batch
-from empc.sim.host_c import run_c
-from empc.sim.micropython import interpreter
+from empc.sim.host.batch import run_batch
+from empc.sim.host.c import run_c
+from empc.sim.host.micropython import interpreter
 from empc.sim.rtl.simulators import REBUILD
 from empc.synth.arrays import Ints
 from empc.synth.errors import CheckError

@@ -9,7 +9,7 @@ from empc.firmware.c import c_prefix
 from empc.firmware.c.binding import REBUILD
 from empc.sim.mcu.run import load_machine
 from empc.sim.verify.checks import equals_model
-from empc.sim.verify.tree_words import leaf_words
+from empc.sim.verify.vectors.tree_words import leaf_words
 from empc.synth.arrays import Ints
 from empc.synth.errors import CheckError
 from empc.synth.fixed.controller import FixedController

@@ -3,7 +3,7 @@
 from empc.sim.choices import BACK_ENDS, DEFAULT_SAMPLES
 from empc.sim.verify.result import Check, Coverage, TreeCoverage, Verification
 from empc.sim.verify.run import verify
-from empc.sim.verify.sampling import feasible_words
+from empc.sim.verify.vectors.sampling import feasible_words
 
 __all__ = [
     "BACK_ENDS",

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from empc.boards.mcu.catalog import CPUS
 from empc.sim.choices import BACK_ENDS, Simulator, Target
+from empc.sim.host.micropython import find_micropython, run_micropython
 from empc.sim.mcu.run import require_emulator, run_mcu
-from empc.sim.micropython import find_micropython, run_micropython
 from empc.sim.targets import run_lanes
 from empc.synth.arrays import Ints
 from empc.synth.errors import InputError, ToolError

@@ -10,7 +10,7 @@ from empc.sim.verify.back_ends import Runner, choose, runners
 from empc.sim.verify.checks import OnlineComparison, equals_model
 from empc.sim.verify.kept import kept_checks
 from empc.sim.verify.result import Check, Verification
-from empc.sim.verify.vectors import make_vectors
+from empc.sim.verify.vectors.gather import make_vectors
 from empc.synth.bank import Bank
 from empc.synth.bank.tables import check_joined
 from empc.synth.certificate.assumptions import check_partition

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from empc.firmware.c import write_c
-from empc.sim.host_c import run_c
+from empc.sim.host.c import run_c
 from empc.synth.errors import ToolError
 from empc.synth.tools import run_tool
 from tests.support.firmware import SANITIZED, SHAPES, STRICT, assert_model_answers

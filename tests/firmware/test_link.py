@@ -10,7 +10,7 @@ from empc.firmware import LINK_SOURCE
 from empc.firmware.c import write_c
 from empc.firmware.c.binding import binding_flags
 from empc.firmware.micropython import write_micropython
-from empc.sim.micropython import find_micropython
+from empc.sim.host.micropython import find_micropython
 from empc.synth.tools import run_tool
 from tests.support.firmware import SANITIZED
 from tests.support.link import ModelDevice

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from empc.firmware.micropython import write_micropython
-from empc.sim.micropython import find_micropython, run_micropython
-from empc.sim.verify.vectors import make_vectors
+from empc.sim.host.micropython import find_micropython, run_micropython
+from empc.sim.verify.vectors.gather import make_vectors
 from empc.synth.errors import CheckError, InputError
 from empc.synth.options import MAX_PARAMETERS
 from empc.synth.tools import run_tool

@@ -7,7 +7,7 @@ from importlib.machinery import ModuleSpec
 
 import pytest
 
-from empc.boards import programmers
+from empc.boards.fpga import flash as fpga_flash
 from empc.boards.fpga.catalog import FPGA_BOARDS
 from tests.support.commands import run
 from tests.support.folders import make_files
@@ -50,7 +50,7 @@ def tools(tmp_path, monkeypatch):
     for name in ("openFPGALoader", "pyocd", "mpremote"):
         write_tool(tmp_path / "bin" / name)
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
-    monkeypatch.setattr(programmers, "find_spec", lambda _: None)
+    monkeypatch.setattr(fpga_flash, "find_spec", lambda _: None)
     return tmp_path / "bin"
 
 
@@ -118,7 +118,7 @@ def test_the_loader_from_pip_stands_in_for_a_missing_one(folder, tools, tmp_path
     assert result.exit_code == 3 and "pip install 'empc[fpga]'" in result.stderr
     write_tool(tmp_path / "package" / "bin" / "openFPGALoader")
     spec = ModuleSpec("openfpgaloader", None, origin=str(tmp_path / "package" / "__init__.py"))
-    monkeypatch.setattr(programmers, "find_spec", lambda _: spec)
+    monkeypatch.setattr(fpga_flash, "find_spec", lambda _: spec)
     assert run("flash", folder, "--board", "ulx3s-85f").exit_code == 0
     assert "--board=ulx3s" in call(tmp_path / "package" / "bin" / "openFPGALoader")
 

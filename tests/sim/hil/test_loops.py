@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from empc.sim.hil.loops import _loop
+from empc.sim.hil.loops import linear_loop
 from empc.synth.problem import Memory, Problem, formulate
 from empc.synth.problem.formulation.description.mpc import Mpc
 
@@ -20,7 +20,7 @@ def test_delays_integrators_references_and_previews_follow_the_loop():
         preview={"mode": "steps", "d_min": -0.2, "d_max": 0.2},
     )
     memory, x, r, d = Memory(formulate(problem).layout, 0.2), np.array([1.0, -1]), [0.4], [0.1]
-    loop = _loop(Mpc.of(problem), memory.theta(x, r, d))
+    loop = linear_loop(Mpc.of(problem), memory.theta(x, r, d))
     theta = loop.start
     for u in np.random.default_rng(0).uniform(-1, 1, (8, 1)):
         x, theta = A @ x + B * memory.advance(u) + F * d, loop.A @ theta + loop.B @ u

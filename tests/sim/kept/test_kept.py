@@ -13,9 +13,9 @@ from empc.firmware.micropython import write_micropython
 from empc.hdl.architecture import DEFAULT, Architecture
 from empc.hdl.export import write_gateware
 from empc.hdl.kept import write_kept
-from empc.sim.host_c import host_compiler
+from empc.sim.host.c import host_compiler
+from empc.sim.host.micropython import interpreter
 from empc.sim.kept import model_answers, random_script, run_kept
-from empc.sim.micropython import interpreter
 from empc.synth.fixed.words import Status, WordFormat, to_lanes, to_values, word_limit
 from empc.synth.kept import Conversion, Kept
 from empc.synth.problem import Layout, Memory, Parameter, Role

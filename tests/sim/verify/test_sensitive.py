@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from empc.sim.verify.vectors import make_vectors
+from empc.sim.verify.vectors.gather import make_vectors
 from tests.support.cart import cart_design
 
 

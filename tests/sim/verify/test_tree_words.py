@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from empc.sim.verify import lattice
-from empc.sim.verify.lattice import NoPoint, integer_points
-from empc.sim.verify.tree_words import leaf_words, straddling_words
+from empc.sim.verify.vectors import lattice
+from empc.sim.verify.vectors.lattice import NoPoint, integer_points
+from empc.sim.verify.vectors.tree_words import leaf_words, straddling_words
 from tests.support.random_tables import random_controller
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from empc.firmware.c import write_c
 from empc.sim.verify import verify
-from empc.sim.verify.vectors import make_vectors
+from empc.sim.verify.vectors.gather import make_vectors
 from empc.synth.errors import InputError
 from empc.synth.fixed.words import NOT_A_NUMBER, Status
 from tests.support.cart import cart_design, write_back_ends

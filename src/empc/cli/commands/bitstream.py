@@ -99,7 +99,7 @@ def command(
     from empc.cli.progress import show_progress
     from empc.sim.rtl.netlist import check_netlist
     from empc.sim.rtl.simulators import require_verilator
-    from empc.sim.verify.vectors import make_vectors
+    from empc.sim.verify.vectors.gather import make_vectors
     from empc.store.folder import add_to_folder, read_folder
 
     board, build = find_board(board_name), read_folder(folder)

@@ -35,9 +35,9 @@ def command(
     good, in place of the program (or main.py) that it had.
     """
     from empc.boards.fpga.catalog import FPGA_BOARDS
+    from empc.boards.fpga.flash import flash_bitstream
     from empc.boards.mcu.catalog import MCU_BOARDS, MICROPYTHON_BOARDS
     from empc.boards.mcu.flash import flash_image, flash_micropython
-    from empc.boards.programmers import flash_bitstream
     from empc.cli.board_builds import MICROPYTHON, BoardBuild
     from empc.store.folder import read_folder
 

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from empc.sim.verify.lattice import NoPoint, integer_points
+from empc.sim.verify.vectors.lattice import NoPoint, integer_points
 from empc.synth.arrays import Ints
 from empc.synth.fixed.controller import FixedController
 from empc.synth.progress import Progress, silent

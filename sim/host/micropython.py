@@ -4,7 +4,7 @@ from pathlib import Path
 
 from empc.firmware.c import c_stem
 from empc.firmware.micropython import REBUILD, micropython_modules
-from empc.sim.batch import run_batch
+from empc.sim.host.batch import run_batch
 from empc.synth.arrays import Ints
 from empc.synth.fixed.controller import FixedController
 from empc.synth.tools import find_tool

@@ -7,13 +7,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from empc.firmware.c.binding import REBUILD, binding_flags, c_source
-from empc.sim.batch import run_batch
+from empc.sim.host.batch import run_batch
 from empc.synth.arrays import Ints
 from empc.synth.errors import ToolError
 from empc.synth.fixed.controller import FixedController
 from empc.synth.tools import find_tool, run_tool
 
-_MAIN = Path(__file__).with_name("host_c_main.c")
+_MAIN = Path(__file__).with_name("c_main.c")
 
 
 def run_c(

@@ -3,9 +3,9 @@
 import numpy as np
 
 from empc.sim.verify.result import Coverage, TreeCoverage
-from empc.sim.verify.sampling import feasible_words, status_edge_words
-from empc.sim.verify.sensitive import sensitive_words
-from empc.sim.verify.tree_words import leaf_words, straddling_words
+from empc.sim.verify.vectors.sampling import feasible_words, status_edge_words
+from empc.sim.verify.vectors.sensitive import sensitive_words
+from empc.sim.verify.vectors.tree_words import leaf_words, straddling_words
 from empc.synth.arrays import Ints
 from empc.synth.bank import Bank
 from empc.synth.design import Design
