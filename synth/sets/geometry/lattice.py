@@ -87,12 +87,12 @@ def whole_lattice(rows: Floats) -> Lattice:
         lattice = find_lattice(shifted)
         if lattice.is_whole():
             return lattice
-    lattice = exact_lattice(shifted)
-    if lattice is None:
+    exact = exact_lattice(shifted)
+    if exact is None:
         raise ToolError(
             "rounding hides which rows of a polytope meet", "Remove nearly parallel constraints."
         )
-    return lattice
+    return exact
 
 
 def exact_lattice(rows: Floats) -> Lattice | None:
