@@ -66,7 +66,7 @@ def build_bitstream(
             dsps, brams = tools.synthesize(module_name(controller))
             _check_blocks(controller, fit, dsps, brams)
             progress(f"placing and routing for {mhz:.4g} MHz", 0, None)
-            fmax, luts = tools.place_and_route(mhz, dsps)
+            fmax, luts = tools.place_and_route(mhz)
             if fmax >= mhz:
                 break
             wanted = fmax * _RETRY_SHARE

@@ -12,13 +12,15 @@ from empc.synth.fixed.controller import FixedController
 from empc.synth.options import Goal
 
 _LABELS = {"luts": "LUTs", "dsps": "DSP blocks", "brams": "RAM blocks"}
+# nextpnr routed 46 DSP blocks in minutes, and had not routed 92 after a quarter of an hour.
+_ROUTABLE_DSPS = 48
 _LINK_LUTS = 700
 _TABLE_BITS_PER_LUT = 6
 # The clock against the family's own figure. Several levels need no multiplexer between planes and
 # laws, but spread further over the chip; so does a large pipeline.
 _SPEED_BY_LEVELS = {1: 1.0, 2: 1.2, 3: 0.95, 4: 0.72}
 _SMALL_PIPELINE_SPEED = 1.6
-_LARGE_PIPELINE_SPEED = 0.7
+_LARGE_PIPELINE_SPEED = 1.2
 _SMALL_PIPELINE_LUTS = 4000
 
 
@@ -93,7 +95,7 @@ def fit_board(
                 constant_latency=constant_latency or kind == "pipelined",
             )
             fit = _estimate(controller, board, architecture)
-            if fit.needs.dsps <= fit.has.dsps:  # more passes save little else
+            if fit.needs.dsps <= min(fit.has.dsps, _ROUTABLE_DSPS):  # more passes save little else
                 break
         return fit
 

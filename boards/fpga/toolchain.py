@@ -20,8 +20,6 @@ from empc.synth.tools import find_tool, require_extra, run_tool
 TOP = "top"
 _CELLS, _NETLIST, _PLACED, _DELAYS = "cells.json", "netlist.v", "placed.json", "delays.sdf"
 _INSTALL = "Install the `fpga` extra: pip install 'empc[fpga]'"
-# The default router finds shorter paths, but stalls in the congestion around many DSP blocks.
-_MOST_DSPS_FOR_ROUTER1 = 32
 
 
 @dataclass(frozen=True)
@@ -88,15 +86,13 @@ class Toolchain:
         )
         return dsps, brams
 
-    def place_and_route(self, mhz: float, dsps: int) -> tuple[float, int]:
+    def place_and_route(self, mhz: float) -> tuple[float, int]:
         """The highest clock in MHz, which may be below `mhz`, and the number of LUTs."""
         arguments = self._planned_arguments("nextpnr")
         if self._family.name == "gowin":
             arguments = _for_himbaechel(arguments)
         if self._family.name == "ice40":
             arguments += ["--sdf", _DELAYS]
-        if dsps > _MOST_DSPS_FOR_ROUTER1:
-            arguments += ["--router", "router2"]
         arguments += ["--freq", f"{mhz}", "--timing-allow-fail", "--report", _PLACED]
         remedy = "If the chip is too full, raise precision.tolerance or use a larger board."
         self._run(self._flow.placer, arguments, remedy)
