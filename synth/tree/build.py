@@ -36,6 +36,8 @@ def build_tree(
     centres = np.zeros_like(partition.centres)
     np.add.at(centres, labels, partition.centres)
     centres /= np.maximum(np.bincount(labels, minlength=len(labels)), 1)[:, None]
+    if axis is not None:  # rounding then leaves the output at the origin exactly zero
+        centres[(abs(laws[..., -1]) < 1e-3 * budget).all(axis=1)] = 0
     return tabulate(law, status, laws, centres, axis)
 
 

@@ -170,3 +170,9 @@ def test_status_of_a_feasible_set_with_over_a_thousand_facets():
     design = design_of(case("path_preview", horizon={"prediction": 23}))
     assert len(design.partition.feasible_rows) > 1000
     assert_claims_hold(design, feasible_words(design, 1000))
+
+
+@pytest.mark.parametrize("steps", [2, 3, 7])
+def test_an_odd_law_is_exactly_zero_at_the_origin(steps):
+    outputs, _ = lane_keeping_design(steps).controller.evaluate(np.zeros((1, 4)))
+    assert outputs.tolist() == [[0]]
