@@ -167,10 +167,12 @@ def _connect(address: str) -> Any:
 
 @contextmanager
 def _without_reconnection_log() -> Iterator[None]:
-    """A client that is closed after it lost its scheduler logs a traceback. We give the cause."""
+    """A client that is closed after it lost its scheduler logs an error. We give the cause."""
 
     def is_news(record: logging.LogRecord) -> bool:
-        return not (record.exc_info and isinstance(record.exc_info[1], CancelledError))
+        # Which of the two it logs depends on where the close catches the reconnection.
+        cancelled = record.exc_info and isinstance(record.exc_info[1], CancelledError)
+        return not (cancelled or str(record.msg).startswith("Failed to reconnect"))
 
     logger = logging.getLogger("distributed.client")
     logger.addFilter(is_news)

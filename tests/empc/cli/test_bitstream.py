@@ -32,7 +32,7 @@ def reaching(monkeypatch):
     def reaching(*fmax, dsps=2, brams=0):
         asked, reached = [], iter(fmax)
 
-        def place_and_route(tools, mhz, dsps):
+        def place_and_route(tools, mhz):
             asked.append(mhz)
             return next(reached), 1000
 
