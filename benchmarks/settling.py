@@ -74,6 +74,13 @@ def pushes(build: Build, plant: DisturbedPlant) -> list[tuple[np.ndarray, np.nda
     return [(plant.worst_disturbance(r), np.sign(r @ feedback) * plant.noise) for r in rows[::-1]]
 
 
+def advanced(
+    build: Build, plant: DisturbedPlant, x: np.ndarray, w: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    u = build.controller.evaluate(x + noise)[0]
+    return x @ plant.A.T + u @ plant.B.T + w @ plant.E.T + plant.drift
+
+
 def search(
     build: Build, plant: DisturbedPlant, claim: Settled, x: np.ndarray
 ) -> tuple[int, np.ndarray, np.ndarray]:
@@ -84,13 +91,19 @@ def search(
             entered = step + 1
         if step >= claim.steps:
             peaks = np.maximum(peaks, abs(x).max(axis=0))
-        w, noise = sequence[step % PUSH]
-        u = build.controller.evaluate(x + noise)[0]
-        x = x @ plant.A.T + u @ plant.B.T + w @ plant.E.T + plant.drift
+        x = advanced(build, plant, x, *sequence[step % PUSH])
     return entered, peaks, x
 
 
-def compared(tables: dict[str, Any]) -> Iterator[str]:
+def spread_out(build: Build, plant: DisturbedPlant, x: np.ndarray) -> np.ndarray:
+    """Full pushes end in a few points, so the runs go on under pushes of every strength."""
+    shares = np.linspace(0, 1, RUNS)[:, None]
+    for w, noise in pushes(build, plant):
+        x = advanced(build, plant, x, shares * w, shares * noise)
+    return x
+
+
+def compared(tables: dict[str, Any], repeats: bool) -> Iterator[str]:
     begun = {}
     build = compile_problem(
         Problem(**tables), lambda what, *_: begun.setdefault(what, time.process_time())
@@ -103,14 +116,14 @@ def compared(tables: dict[str, Any]) -> Iterator[str]:
         yield f"{first} leads in {len(escape.states) - 1} steps to {last}: {escape.status}"
     if proof.verdict != "proved":
         return
-    yield repeat_settling(build.problem, build.design, build.closed_loop, proof, silent)
+    if repeats:
+        yield repeat_settling(build.problem, build.design, build.closed_loop, proof, silent)
     x = starts_in(Polytope(proof.start.A, proof.start.b))
     calm = replace(plant, w_min=0 * plant.w_min, w_max=0 * plant.w_max, noise=0 * plant.noise)
     for label, model in (("disturbed", plant), ("undisturbed", calm)):
         if claim := getattr(proof, label):
             entered, peaks, x = search(build, model, claim, x)
-            # The pushes end in a few points; weaker ones would end between those and zero.
-            x = x * np.linspace(0, 1, RUNS)[:, None]
+            x = spread_out(build, model, x) if model is plant else x
             names = ["steps", *(word.name for word in build.controller.parameters)]
             bounds = [claim.steps, *np.maximum(-claim.min, claim.max)]
             each = zip(names, bounds, [entered, *peaks], strict=True)
@@ -120,10 +133,11 @@ def compared(tables: dict[str, Any]) -> Iterator[str]:
 
 @click.command(help=__doc__)
 @click.argument("cases", nargs=-1, type=click.Choice(list(CASES)))
-def main(cases: tuple[str, ...]) -> None:
+@click.option("--verify", is_flag=True, help="Also prove each claim again, as `empc verify` does.")
+def main(cases: tuple[str, ...], verify: bool) -> None:
     for name in cases or CASES:
         click.echo(f"\n{name}")
-        for line in compared(CASES[name]):
+        for line in compared(CASES[name], verify):
             click.echo(line)
 
 

@@ -151,3 +151,41 @@ def thin_out(rows: Floats, depths: Floats) -> tuple[Ints, Floats]:
                 points[found, k] = work[POINT, k]
             found += 1
     return numbers[:found], points[:found]
+
+
+@kernel
+def clip_to_images(boxes: Floats, images: Floats, moves: Ints) -> tuple[Ints, Floats, Ints]:
+    """Cut each box, with the rows (low, high), down to the parts of `images` that fall in it.
+
+    Image k is that of box k, and only the pairs (image, box) in `moves` are tried. It returns the
+    numbers of the boxes that remain, those boxes, and the pairs that met among them, renumbered.
+    """
+    n = boxes.shape[2]
+    around, met, count = np.empty_like(boxes), np.empty_like(moves), 0
+    places = np.full(len(boxes), -1)
+    for move in range(len(moves)):
+        image, box, is_apart = moves[move, 0], moves[move, 1], False
+        for k in range(n):
+            is_apart |= images[image, 0, k] > boxes[box, 1, k]
+            is_apart |= images[image, 1, k] < boxes[box, 0, k]
+        if is_apart:
+            continue
+        for k in range(n):
+            low = max(images[image, 0, k], boxes[box, 0, k])
+            high = min(images[image, 1, k], boxes[box, 1, k])
+            around[box, 0, k] = low if places[box] < 0 else min(low, around[box, 0, k])
+            around[box, 1, k] = high if places[box] < 0 else max(high, around[box, 1, k])
+        met[count, 0], met[count, 1], places[box] = image, box, 0
+        count += 1
+    numbers, found, kept = np.empty_like(places), 0, 0
+    for box in range(len(boxes)):
+        if places[box] == 0:
+            numbers[found], places[box] = box, found
+            for k in range(n):
+                around[found, 0, k], around[found, 1, k] = around[box, 0, k], around[box, 1, k]
+            found += 1
+    for move in range(count):
+        if places[met[move, 0]] >= 0:
+            met[kept, 0], met[kept, 1] = places[met[move, 0]], places[met[move, 1]]
+            kept += 1
+    return numbers[:found], around[:found], met[:kept]

@@ -1,8 +1,9 @@
 """Proves that the loop settles, or else tries to refute it; and confirms a stored proof."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import chain, islice, product
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from empc.synth.problem.settling import Settling
 
 # Another machine may choose other directions, and must still confirm the steps and the box.
 _SPARE_STEPS, _SPARE_WIDTH = 0.1, 0.015
+# The room for the boxes of single words. With more, a confirmation halves them no later.
+_MOVES, _MOVES_TO_CONFIRM = 1_000_000, 1_500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +68,10 @@ class SettlingTask:
             raise UnsettledError("the start is beyond the range; narrow settling.x_min and x_max")
         return self._widened(self.start)
 
-    def bounds(self, between: Floats) -> Floats:
-        """The rows (low, high) of the box that ends these rows."""
+    def bounds(self, extents: Floats) -> Floats:
+        """The rows (low, high) of a box, from the largest scaled x and −x on each axis."""
         middle, half = spans(self.controller.parameters)
-        up, down = between[-2 * len(half) :, -1].reshape(2, -1) + ROUNDING * abs(middle) / half
+        up, down = extents.reshape(2, -1) + ROUNDING * abs(middle) / half
         return np.array([middle - half * down, middle + half * up])
 
     def phases(self, progress: Progress) -> list[Phase]:
@@ -101,13 +104,18 @@ def certify_settling(task: SettlingTask, progress: Progress) -> SettlingProof:
     (middle, half), found = spans(task.controller.parameters), list[Settled]()
     try:
         start = task.first_rows()
-        for phase in task.phases(progress):
+        phases = task.phases(progress)
+        for phase in phases:
             way, rows, cycle = phase.settle(start)
-            box = phase.around(rows, cycle)[-len(phase.axes) :]
-            late = max((k + 1 for k, s in enumerate(way) if not s.is_within(box)), default=0)
-            steps, (low, high) = math.ceil(late * (1 + _SPARE_STEPS)), task.bounds(box)
-            start = phase.around(rows, way[steps:] + cycle)
-            spare, A = _SPARE_WIDTH * (high - low), rows[:, :-1] / half
+            late, box = phase.entry(way, cycle), _extents(phase.around(rows, cycle))
+            if phase is phases[-1]:
+                held = phase.around(rows, way[late:] + cycle)
+                covers = phase.narrowing(held, task.controller, _MOVES)
+                *earlier, box = phase.narrowest(covers, way[-1], box)
+                late += len(earlier)
+            steps = math.ceil(late * (1 + _SPARE_STEPS))
+            start, (low, high) = phase.around(rows, way[steps:] + cycle), task.bounds(box)
+            spare, A = _SPARE_WIDTH * (high - low + half * phase.loop.steps), rows[:, :-1] / half
             region = CertifiedSet(A, rows[:, -1] + A @ middle)
             found.append(Settled(steps, low - spare, high + spare, region))
     except UnsettledError as error:
@@ -130,11 +138,21 @@ def confirm_settling(task: SettlingTask, stored: SettlingProof, progress: Progre
             if not (way and (cycle := phase.way_into(rows, rows, most))):
                 raise CheckError("the loop may not keep coming to the set in which it settles")
             start = phase.around(rows, way[max(claim.steps, 0) :] + cycle)
-            low, high = task.bounds(start)
-            if not ((claim.min <= low) & (high <= claim.max)).all():
+            boxes: Iterable[Floats] = [_extents(start)]
+            if phase is phases[-1] and (late := phase.entry(way, cycle)) < claim.steps:
+                held = phase.around(rows, way[late:] + cycle)
+                covers = phase.narrowing(held, task.controller, _MOVES_TO_CONFIRM)
+                boxes = chain(boxes, (c.extents for c in islice(covers, claim.steps - late)))
+            ends = map(task.bounds, boxes)
+            if not any(((claim.min <= low) & (high <= claim.max)).all() for low, high in ends):
                 raise CheckError(f"the loop may be beyond its bounds after {claim.steps:,} steps")
     except UnsettledError as error:
         raise CheckError(str(error)) from None
+
+
+def _extents(rows: Floats) -> Floats:
+    """Those of the box that ends these rows."""
+    return rows[-2 * (rows.shape[1] - 1) :, -1]
 
 
 def _rows(region: CertifiedSet) -> tuple[Floats, Floats]:

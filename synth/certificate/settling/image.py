@@ -43,7 +43,10 @@ class ClampedLaw:
 
 @dataclass(frozen=True, eq=False)
 class ScaledLoop:
-    """x⁺ = Ax + Bû + Ew + `drift` with |w| ≤ 1. `size` bounds the terms of each row's sums."""
+    """x⁺ = Ax + Bû + Ew + `drift` with |w| ≤ 1.
+
+    `steps` are those of the words, and `size` bounds the terms of each row's sums.
+    """
 
     pieces: ClampedLaw
     A: Floats
@@ -51,6 +54,7 @@ class ScaledLoop:
     E: Floats
     drift: Floats
     error: Floats
+    steps: Floats
     size: Floats
 
     @classmethod
@@ -65,7 +69,8 @@ class ScaledLoop:
         size += abs(plant.E) @ (abs(w) + w_half) + abs(plant.drift)
         A, B, E = (M / half[:, None] for M in (plant.A * half, plant.B * steps, plant.E * w_half))
         error = measurement_error(plant, controller) / half
-        return cls(pieces, A, B, E, drift / half, error, size / half)
+        lsbs = np.array([word.lsb for word in controller.parameters])
+        return cls(pieces, A, B, E, drift / half, error, lsbs / half, size / half)
 
     def linear_at(self, x: Floats) -> Floats:
         """A + BK, with the law at x."""

@@ -16,6 +16,8 @@ from empc.base.progress import Progress
 from empc.synth.certificate.closed_loop.step import ROUNDING
 from empc.synth.certificate.settling.image import ScaledLoop
 from empc.synth.certificate.settling.tube import Section, sections
+from empc.synth.certificate.settling.words import WordBoxes
+from empc.synth.fixed.controller import FixedController
 from empc.synth.kernels.rows import box_rows
 from empc.synth.problem.settling import Settling
 
@@ -77,6 +79,31 @@ class Phase:
         directions = np.vstack([rows[:, :-1], self.axes])
         return np.column_stack([directions, np.max([s.support(directions) for s in held], axis=0)])
 
+    def entry(self, way: list[Section], cycle: list[Section]) -> int:
+        """The step from which `way` keeps within the box around `cycle`."""
+        box = self.around(self.domain[:0], cycle)
+        return max((k + 1 for k, s in enumerate(way) if not s.is_within(box)), default=0)
+
+    def narrowing(
+        self, held: Floats, controller: FixedController, room: int
+    ) -> Iterator[WordBoxes]:
+        """If an undisturbed run stays within `held`, the boxes that hold it 1, 2, … steps later."""
+        if cover := WordBoxes.covering(held, self.loop, controller, room):
+            for step, later in enumerate(islice(cover.narrowing(room), self.options.max_steps)):
+                self.progress("narrowing the bounds word by word", step, None)
+                yield later
+
+    def narrowest(self, covers: Iterator[WordBoxes], last: Section, box: Floats) -> list[Floats]:
+        """`box`, and then the extents of `covers` for as long as those shrink."""
+        boxes, counts, patience = [box], [0], 5 + self._time_constant(last)
+        for cover in covers:
+            boxes.append(cover.extents)
+            counts.append(len(cover.moves))
+            is_steady = np.ptp(counts[-patience:]) <= _AT_REST * counts[-1]
+            if is_steady and self._is_near(boxes[-patience], boxes[-1]):
+                break
+        return boxes[: 1 + next(k for k, b in enumerate(boxes) if self._is_near(b, boxes[-1]))]
+
     def settle(self, start: Floats) -> tuple[list[Section], Floats, list[Section]]:
         """The sections up to one within T, the rows of T, and the way from T back into it."""
         tube, boxes, retry = [], [], 0
@@ -107,11 +134,13 @@ class Phase:
         def has_not_moved(steps: int) -> bool:
             if 2 * steps > len(boxes):
                 return False
-            earlier, later = np.reshape(boxes[-2 * steps :], (2, steps, -1)).mean(axis=1)
-            widths = np.tile(np.add(*np.split(later, 2)) + self.loop.error, 2)
-            return bool((abs(later - earlier) <= _AT_REST * widths).all())
+            return self._is_near(*np.reshape(boxes[-2 * steps :], (2, steps, -1)).mean(axis=1))
 
         return has_not_moved(10) and has_not_moved(5 + self._time_constant(last))
+
+    def _is_near(self, earlier: Floats, later: Floats) -> bool:
+        widths = np.tile(np.add(*np.split(later, 2)) + self.loop.error, 2)
+        return bool((abs(later - earlier) <= _AT_REST * widths).all())
 
     def _time_constant(self, section: Section) -> int:
         return int(min(self.loop.time_constant(section.frame.centre), self.options.max_steps / 8))
