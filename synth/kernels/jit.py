@@ -1,42 +1,91 @@
 """Compiles kernels with numba, keeps them between runs, and spreads them over the cores."""
 
 import hashlib
+import inspect
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, update_wrapper
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
 
-import numba
-from numba.core import event
-from platformdirs import user_cache_path
-
 from empc.base.progress import Notice, Progress
+from empc.synth.kernels.native.signature import TupleType, guards, type_of
 
 P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
 
 _THREADS = "empc-kernels"
+_LINKING = threading.RLock()
+_listeners: list[Callable[[], None]] = []
+_thread_limits: list[int] = []
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile `function` at its first call. It releases the GIL and never raises on x / 0."""
-    # numba notices only changes to a kernel's own file, and would keep running stale callees.
-    # A cache folder named after all the sources involved rules that out.
-    chosen = numba.config.CACHE_DIR
-    base = Path(chosen) if chosen else user_cache_path("empc") / "kernels"
-    numba.config.CACHE_DIR = str(base / _source_digest(function.__module__))
-    try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    finally:
-        numba.config.CACHE_DIR = chosen
-    return cast(Callable[P, R], compiled)
+    """Compile `function` at its first call. It releases the GIL and never raises on x / 0.
+
+    From Python it takes and returns arrays, numbers, None and tuples of them.
+    """
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        return function
+    return cast(Callable[P, R], Kernel(function))
+
+
+class Kernel:
+    """A function with machine code for each combination of types that it was called with."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        # A change to any source that is involved must give new code.
+        self._identity = f"{_source_digest(function.__module__)} {function.__qualname__}"
+        self._entries: dict[TupleType, Callable[..., Any]] = {}
+        self._calls: list[tuple[Callable[..., Any], tuple[object, ...], object]] = []
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named or len(arguments) != self._function.__code__.co_argcount:
+            bound = inspect.signature(self._function).bind(*arguments, **named)
+            bound.apply_defaults()
+            arguments = bound.args
+        for entry, expected, fail in self._calls:
+            if (result := entry(arguments, expected, fail)) is not NotImplemented:
+                return result
+        entry, expected, fail = self._call_for(arguments)
+        return entry(arguments, expected, fail)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+    @property
+    def _numba_type_(self) -> Any:
+        from empc.synth.kernels.native.compiler import numba_type
+
+        return numba_type(self._function, self._identity)
+
+    def _call_for(
+        self, arguments: tuple[Any, ...]
+    ) -> tuple[Callable[..., Any], tuple[object, ...], object]:
+        from empc.synth.kernels.native import linker  # LLVM is slow to load
+
+        signature = TupleType(tuple(map(type_of, arguments)))
+        with _LINKING:
+            if signature not in self._entries:
+                symbol = linker.symbol_for(f"{self._identity} {signature}")
+                if (code := linker.stored(symbol)) is None:
+                    for listener in _listeners:
+                        listener()
+                    from empc.synth.kernels.native.compiler import compile_entry
+
+                    code = compile_entry(self._function, self._identity, signature, symbol)
+                    linker.store(symbol, code)
+                self._entries[signature] = linker.link(symbol, code)
+            self._calls.append((self._entries[signature], tuple(guards(arguments)), linker.fail))
+            return self._calls[-1]
 
 
 @cache
@@ -57,23 +106,38 @@ def _home(value: Any) -> str:
 @contextmanager
 def announcing_compilation(progress: Progress) -> Iterator[None]:
     """Tell the user why the first run is slow."""
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            progress(
-                Notice("compiling numerical kernels (first run only, under a minute)"), 0, None
-            )
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
+    notice = Notice("compiling numerical kernels (first run only, under a minute)")
+    with on_compilation(lambda: progress(notice, 0, None)):
         yield
+
+
+@contextmanager
+def on_compilation(listener: Callable[[], None]) -> Iterator[None]:
+    """Call `listener` before each kernel that is not in the cache is compiled."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
 
 
 def thread_count() -> int:
     """The usable cores, or NUMBA_NUM_THREADS where that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    if _thread_limits:
+        return min(_thread_limits)
+    if (chosen := os.environ.get("NUMBA_NUM_THREADS", "")).isdecimal() and int(chosen):
+        return int(chosen)
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextmanager
+def at_most_threads(count: int) -> Iterator[None]:
+    """Lowers `thread_count` for the whole process."""
+    _thread_limits.append(count)
+    try:
+        yield
+    finally:
+        _thread_limits.remove(count)
 
 
 @cache

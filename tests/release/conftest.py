@@ -1,7 +1,6 @@
 from functools import cache
 
 import matplotlib.pyplot as plt
-import numba
 import pytest
 
 import empc
@@ -49,4 +48,4 @@ def figures():
 @pytest.fixture
 def one_worker(monkeypatch):
     """Each process of a sweep takes seconds to start, and there is one for each core."""
-    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")

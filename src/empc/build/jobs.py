@@ -234,16 +234,13 @@ class _SharedLimit:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        from numba import config
-
-        from empc.synth.kernels.jit import thread_count
+        from empc.synth.kernels.jit import at_most_threads
         from empc.synth.sets.threads import one_thread
 
         with self._lock:
             if not self._holders:
                 self._limits.enter_context(one_thread())
-                self._limits.callback(setattr, config, "NUMBA_NUM_THREADS", thread_count())
-                config.NUMBA_NUM_THREADS = 1
+                self._limits.enter_context(at_most_threads(1))
             self._holders += 1
         try:
             yield
