@@ -6,7 +6,7 @@ With the piece's law g, the optimum u* at the witness, and sat for the clamp to 
 
     |output(x) − u*| ≤ |output(x) − sat ℓ(x)|                  `rounding`: half a step
                      + |sat ℓ(x) − sat ℓ(x')|                  `drift`: |∇ℓ|·GAP
-                     + |sat ℓ(x') − g(x')|                     `mismatch`: LPs, `region_error`
+                     + |sat ℓ(x') − g(x')|                     `mismatch`: LPs, `bounds.py`
                      + |g(x') − u*|                            `drift`: |∇g|·GAP; `piece_errors`
 
 `rounding` also holds the partition's own error. `piece_errors` is zero but for band pieces.
@@ -25,13 +25,13 @@ from empc.synth import tolerances
 from empc.synth.certificate import geometry
 from empc.synth.fixed.controller import Shell
 from empc.synth.fixed.tree import TreeController
-from empc.synth.kernels.bounds import region_error
+from empc.synth.kernels.bounds import first_failure
 from empc.synth.kernels.jit import chunks, parallel_map
-from empc.synth.kernels.rows import mirrored, support, widened
+from empc.synth.kernels.rows import support, widened
 from empc.synth.mpqp.extension import Pieces
 from empc.synth.mpqp.partition import Partition
 
-_CHUNK = 64
+_CHUNK, _CHUNKS_PER_ROUND = 64, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,37 +58,30 @@ def bound_error(
     sides, laws = geometry.plane_sides(controller, scale), geometry.real_laws(controller, scale)
     sides[..., -1] += tolerances.GAP
     half_space = widened(geometry.mirror_rows(controller), tolerances.GAP)
-    depth, limit = controller.depth(controller.law_root), float(controller.output_limit)
-    tree = controller.nodes, sides, controller.law_root, depth
+    tree = controller.nodes, sides, controller.law_root, laws, float(controller.output_limit)
     lsbs, steps = steps_of(controller)
     optima, piece_errors = pieces.laws * steps[:, None], pieces.errors * steps
+    tables = pieces.wide_rows, pieces.starts, pieces.centres, optima, piece_errors
 
     slopes = sum(np.linalg.norm(f[..., :-1], axis=2).max(axis=0) for f in (optima, laws))
     drift, rounding = tolerances.GAP * slopes, rounding_allowance(controller, tolerance)
     overhead = drift + rounding
     budget = share * tolerance / lsbs - overhead
+    worst, failing = np.zeros(len(lsbs)), []
 
-    def examine(part: slice) -> tuple[Floats, list[int]]:
+    def examine(part: Ints) -> tuple[Floats, int]:
         """The largest mismatch + piece error, and the first piece that takes it over the budget."""
-        worst = np.zeros(len(lsbs))
-        for piece in chosen[part].tolist():
-            own = pieces.wide_rows[pieces.starts[piece] : pieces.starts[piece + 1]]
-            # `region_error` raises `mismatch`. Starting from the worst so far lets LPs stop early.
-            mismatch, allowed = worst - piece_errors[piece], budget - piece_errors[piece]
-            for sign in geometry.mirror_signs(controller):
-                # A mirrored word −q gives −T(q), so T is compared with −optimum(−x).
-                rows = np.vstack([own if sign > 0 else mirrored(own), half_space])
-                optimum = optima[piece].copy()
-                optimum[:, -1] *= sign
-                if not region_error(rows, optimum, *tree, laws, limit, mismatch, allowed):
-                    return worst, [piece]
-            worst = np.maximum(worst, mismatch + piece_errors[piece])
-        return worst, []
+        found = worst.copy()
+        return found, first_failure(tables, part, half_space, tree, budget, found)
 
-    results = parallel_map(examine, chunks(len(chosen), _CHUNK))
-    worst = np.max([np.zeros(len(lsbs)), *(worst for worst, _ in results)], axis=0)
-    failing = [piece for _, found in results for piece in found]
-    if controller.rate_limits and len(chosen):
+    # Each round is spread over all the pieces, so a failure is likely to show early.
+    rounds = -(-len(chosen) // (_CHUNK * _CHUNKS_PER_ROUND))
+    for some in (chosen[start::rounds] for start in range(rounds)):
+        results = parallel_map(examine, [some[part].copy() for part in chunks(len(some), _CHUNK)])
+        worst = np.max([found for found, _ in results], axis=0)
+        if failing := [piece for _, piece in results if piece >= 0]:
+            break
+    if controller.rate_limits and len(chosen) and not failing:
         beyond_rates = clamp_errors(pieces.only(chosen), controller, scale)
         rate_drift = rate_gains(controller, scale) * tolerances.GAP  # the limits have slopes too
         clamped = (beyond_rates + rate_drift) * steps + piece_errors[chosen]

@@ -17,7 +17,7 @@ from empc.synth.certificate import geometry
 from empc.synth.fixed.tree import Leaf, TreeController
 from empc.synth.fixed.words import Status
 from empc.synth.kernels.jit import parallel_map
-from empc.synth.kernels.lp import largest_excess
+from empc.synth.kernels.lp_batch import largest_excess
 from empc.synth.kernels.rows import excess, mirrored, support, widened
 from empc.synth.mpqp.gauge import Gauge
 from empc.synth.mpqp.partition import Partition

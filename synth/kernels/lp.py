@@ -23,7 +23,7 @@ DUALS = -3  # their multipliers
 _STEP = -4
 _RESIDUAL = -5
 
-_EPSILON = 2.0**-52
+EPSILON = 2.0**-52
 # Updates through a basis inverse with larger entries lose too many digits, so it is rebuilt.
 _STEEP = 1e3
 # A bound this close to the value at the last point, as a share of the objective's size, is tight.
@@ -222,21 +222,8 @@ def _dual_bound(c: Floats, weight: float, rows: Floats, extra: int, work: Floats
     for k in range(n):
         bound += abs(work[_RESIDUAL, k])
     # Covers these sums, and a few roundings in each entry of c and of the rows.
-    bound += (2 * n + 8) * _EPSILON * size
+    bound += (2 * n + 8) * EPSILON * size
     return bound if np.isfinite(bound) else np.inf
-
-
-@kernel
-def maxima(objectives: Floats, rows: Floats, floor: float) -> tuple[Floats, Floats]:
-    """`maximize` for each row of `objectives`: the bounds and the points."""
-    n = rows.shape[1] - 1
-    work = workspace(n)
-    bounds, points = np.empty(len(objectives)), np.empty((len(objectives), n))
-    for j in range(len(objectives)):
-        bounds[j] = maximize(objectives[j], rows, len(rows), floor, work)
-        for k in range(n):
-            points[j, k] = work[POINT, k]
-    return bounds, points
 
 
 @kernel
@@ -252,14 +239,3 @@ def slack(rows: Floats, row: int, x: Floats) -> float:
 def copy_row(source: Floats, row: int, target: Floats, place: int, factor: float) -> None:
     for k in range(source.shape[1]):
         target[place, k] = factor * source[row, k]
-
-
-@kernel
-def largest_excess(tested: Floats, rows: Floats) -> float:
-    """An upper bound, at least 0, on how far a point within `rows` breaks one of `tested`."""
-    work = workspace(rows.shape[1] - 1)
-    worst = 0.0
-    for j in range(len(tested)):
-        right = tested[j, -1]
-        worst = max(worst, maximize(tested[j], rows, len(rows), right + worst, work) - right)
-    return worst

@@ -5,7 +5,16 @@ import numpy as np
 from empc.base.arrays import Bools, Floats, Ints
 from empc.synth import tolerances
 from empc.synth.kernels.jit import kernel
+from empc.synth.kernels.lanes import LANES
 from empc.synth.kernels.lp import BASIS, POINT, copy_row, maximize, slack, workspace
+from empc.synth.kernels.lp_batch import (
+    BOUNDS,
+    FLOORS,
+    LEFT_OUT,
+    POINTS,
+    maximize_batch,
+    pose,
+)
 
 
 @kernel
@@ -32,52 +41,42 @@ def inscribed_ball(rows: Floats, count: int, centre: Floats) -> float:
 
 
 @kernel
-def keep_facets(rows: Floats, count: int, centre: Floats, points: Floats) -> int:
+def keep_facets(rows: Floats, count: int, centre: Floats, points: Floats, batch: Floats) -> int:
     """Move the facets among `rows[:count]` to the front, and return how many there are.
 
     `centre` is an interior point; `points` gets a point in the relative interior of each facet.
-    Clarkson's method: each row is tested against the facets found so far, and a ray from the centre
-    to a point beyond them finds the next facet. The LPs stay as small as the answer.
+    Each row is maximised within all the others. Those that stay clear of the set can go together.
+    Of rows that only touch it, one may hide another, so they are then tested one at a time.
     """
     n = len(centre)
-    work = workspace(n)
-    room = np.empty(count)
-    for j in range(count):
-        room[j] = max(slack(rows, j, centre), 1e-300)
-    found = 0
-    while found < count:
-        last = count - 1
-        limit = rows[last, n] + tolerances.REDUNDANCY
-        if maximize(rows[last], rows, found, limit, work) <= limit:
-            count = last
-            continue
-        first, speed = last, 0.0
-        for j in range(found, count):
-            approach = (room[j] - slack(rows, j, work[POINT])) / room[j]
-            if approach > speed:
-                first, speed = j, approach
-        for k in range(n + 1):
-            rows[found, k], rows[first, k] = rows[first, k], rows[found, k]
-        room[found], room[first] = room[first], room[found]
-        found += 1
-
-    # A ray through a ridge can pick a row that only touches the set.
-    for j in range(found - 1, -1, -1):
-        limit = rows[j, n] + tolerances.REDUNDANCY
-        kept = rows[j, n]
-        rows[j, n] += 1.0
-        redundant = maximize(rows[j], rows, found, limit, work) <= limit
-        rows[j, n] = kept
-        if redundant:
-            found -= 1
-            copy_row(rows, found, rows, j, 1.0)
-            copy_row(points, found, points, j, 1.0)
-        else:
-            inside = max(slack(rows, j, centre), 0.0)
-            share = inside / max(inside - slack(rows, j, work[POINT]), inside, 1e-300)
-            for k in range(n):
-                points[j, k] = centre[k] + share * (work[POINT, k] - centre[k])
-    return found
+    for is_single in (False, True):
+        margin = tolerances.REDUNDANCY if is_single else -tolerances.REDUNDANCY
+        last = count
+        while last > 0:
+            used = 1 if is_single else min(LANES, last)
+            last -= used
+            if is_single and not np.isnan(points[last, 0]):
+                continue
+            for lane in range(used):
+                pose(batch, lane, rows, last + lane, 1.0, count, rows[last + lane, n] + margin)
+                batch[LEFT_OUT, 0, lane] = last + lane
+            maximize_batch(rows, used, batch)
+            for lane in range(used - 1, -1, -1):
+                j = last + lane
+                if batch[BOUNDS, 0, lane] <= batch[FLOORS, 0, lane]:
+                    count -= 1
+                    copy_row(rows, count, rows, j, 1.0)
+                    copy_row(points, count, points, j, 1.0)
+                    continue
+                inside, beyond = max(slack(rows, j, centre), 0.0), -rows[j, n]
+                for k in range(n):
+                    beyond += rows[j, k] * batch[POINTS, k, lane]
+                share = inside / max(inside + beyond, inside, 1e-300)
+                for k in range(n):
+                    points[j, k] = centre[k] + share * (batch[POINTS, k, lane] - centre[k])
+                if not (is_single or beyond > 2 * tolerances.REDUNDANCY):
+                    points[j, 0] = np.nan
+    return count
 
 
 @kernel
@@ -115,14 +114,14 @@ def uncovered(
 ) -> Bools:
     """Which points are within `edges` but in no region.
 
-    `spans[p]` is (start, middle, stop): these `guesses` are tried first, from the middle outwards.
+    `spans[:, p]` is (start, middle, stop): these `guesses` come first, from the middle outwards.
     """
     found = np.zeros(len(points), np.bool_)
     gap = tolerances.GAP
     for p in range(len(points)):
         x = points[p]
-        middle = spans[p, 1]
-        guessed = 2 * max(middle - spans[p, 0], spans[p, 2] - middle)
+        middle = spans[1, p]
+        guessed = 2 * max(middle - spans[0, p], spans[2, p] - middle)
         for attempt in range(-guessed, len(starts) - 1):
             if attempt == 0 and _violation(edges, 0, len(edges), x, 0.0) >= 0:
                 break

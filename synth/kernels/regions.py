@@ -5,6 +5,10 @@ from one of the sets examined to a neighbour; -1 means that nothing is added or 
 added constraint depends on the active ones, one of these must leave; if none can, that row bounds
 the feasible set. The graph of such moves is connected if flat regions are passed through
 (Arnström and Axehill 2024).
+
+Many dependent constraints can share one facet, as those of a soft bound do at a steady state. Each
+choice among them is a flat region. The dual active-set method gets across whichever broken
+constraint it adds, so only the one that breaks fastest is tried.
 """
 
 import numpy as np
@@ -21,7 +25,11 @@ from empc.synth.kernels.kkt import (
     solve_kkt,
 )
 from empc.synth.kernels.lp import copy_row, maximize, slack, workspace
+from empc.synth.kernels.lp_batch import batch_for
 from empc.synth.kernels.polytope import inscribed_ball, keep_facets
+
+# The rounding of a condition, beside the size of its terms.
+_ROW_NOISE = 1e-13
 
 
 @kernel
@@ -61,6 +69,24 @@ def _hides_a_step(outputs: Floats, v: Floats, radius: float) -> bool:
 
 
 @kernel
+def _is_outrun(conditions: Floats, rows: Floats, place: Ints, entering: Ints, own: int) -> bool:
+    """Whether another of the `entering` constraints has the same row, and breaks faster there."""
+    n = rows.shape[1] - 1
+    for other in entering[:, 0]:
+        if other == own or place[other] < 0 or place[own] < 0:
+            continue
+        apart, rate, lead = abs(rows[place[own], n] - rows[place[other], n]), 0.0, 0.0
+        for k in range(n):
+            apart += abs(rows[place[own], k] - rows[place[other], k])
+            rate += abs(conditions[own, k])
+            lead += abs(conditions[other, k])
+        noise = _ROW_NOISE * conditions[own, n + 1] / rate
+        if apart <= max(noise, tolerances.REDUNDANCY) and lead > rate:
+            return True
+    return False
+
+
+@kernel
 def examine(
     M: Floats, D: Floats, domain: Floats, outputs: Floats, sets: Ints, thorough: bool
 ) -> tuple[Ints, Floats, Floats, Floats, Floats, Ints, Floats]:
@@ -85,9 +111,12 @@ def examine(
     facet_count = move_count = boundary_count = 0
 
     Q, L = np.empty((width, width)), np.empty((width, width))
-    weights, rest = np.empty(width), np.empty(width)
+    rest = np.empty(width)
     conditions, place = np.empty((m, n + 2)), np.empty(m, np.int64)
-    rows, trial, work = np.empty((most, n + 1)), np.empty((most + width, n + 1)), workspace(n)
+    rows, trial = np.empty((most, n + 1)), np.empty((most + width, n + 1))
+    work, batch = workspace(n), batch_for(n)
+    # The constraints that may enter only by an exchange, each with its weights and a point on it.
+    entering, shares = np.empty((m, 2), np.int64), np.empty((m, width))
 
     for s in range(len(sets)):
         active = sets[s]
@@ -112,27 +141,29 @@ def examine(
             if flat:
                 facets[first + j, n] += 2 * tolerances.TOUCH
         if not flat:
-            found = keep_facets(facets[first:], count, centres[s], points[first:])
+            found = keep_facets(facets[first:], count, centres[s], points[first:], batch)
         elif keep:
             found = count
             for j in range(count):
                 copy_row(centres, s, points, first + j, 1.0)
 
+        exchanges = 0
         for j in range(m):
-            row, is_facet = place[j], False
+            row, facet = place[j], -1
             if row == NO_ROW:
                 continue
             if row >= 0 and flat:
                 near = rows[row, n] - tolerances.TOUCH
-                if maximize(rows[row], facets[first:], count, near, work) <= near:
+                is_clear = slack(rows, row, centres[s]) >= tolerances.TOUCH
+                if is_clear and maximize(rows[row], facets[first:], count, near, work) <= near:
                     continue
             elif row >= 0:
                 for f in range(first, first + found):
                     height = -rows[row, n]
                     for k in range(n):
                         height += rows[row, k] * points[f, k]
-                    is_facet = is_facet or height > -tolerances.TOUCH
-                if not is_facet:
+                    facet = f if height > -tolerances.TOUCH else facet
+                if facet < 0:
                     continue
 
             is_active = False
@@ -142,30 +173,43 @@ def examine(
                 # With a multiplier that is zero throughout, the smaller set has the same region.
                 keep = keep and row != ALWAYS_TIGHT
                 move_count = _record(moves, move_count, s, -1, j)
-            elif size < width and project(M, j, Q, size, weights, rest) >= tolerances.DEPENDENCE:
+                continue
+            weights = shares[exchanges]
+            if project(M, j, Q, size, weights, rest) >= tolerances.DEPENDENCE and size < width:
                 move_count = _record(moves, move_count, s, j, -1)
-            else:
-                project(M, j, Q, size, weights, rest)
-                for i in range(size - 1, -1, -1):
-                    for k in range(i + 1, size):
-                        weights[i] -= L[k, i] * weights[k]
-                    weights[i] /= L[i, i]
-                is_boundary = is_facet
-                for i in range(size):
-                    if weights[i] <= tolerances.DEPENDENCE:
-                        continue
-                    is_boundary = False
-                    if is_facet:  # one small LP spares most of the empty sets a KKT solve
+                continue
+            can_enter = False
+            for i in range(size - 1, -1, -1):
+                for k in range(i + 1, size):
+                    weights[i] -= L[k, i] * weights[k]
+                weights[i] /= L[i, i]
+                can_enter = can_enter or weights[i] > tolerances.DEPENDENCE
+            if can_enter:
+                entering[exchanges, 0], entering[exchanges, 1] = j, facet
+                exchanges += 1
+            elif facet >= 0:
+                copy_row(rows, row, boundary, boundary_count, 1.0)
+                boundary_count += 1
+
+        for e in range(exchanges):
+            j, facet, weights = entering[e, 0], entering[e, 1], shares[e]
+            if _is_outrun(conditions, rows, place, entering[:exchanges], j):
+                continue
+            for i in range(size):
+                if weights[i] <= tolerances.DEPENDENCE:
+                    continue
+                if facet >= 0:  # one small LP spares most of the empty sets a KKT solve
+                    tested = leaving_rows(conditions, active, weights, size, i, trial, found)
+                    wins = True
+                    for rival in range(found, tested):
+                        wins = wins and slack(trial, rival, points[facet]) >= 0
+                    if not wins:
                         for f in range(found):
                             copy_row(facets, first + f, trial, f, 1.0)
-                        tested = leaving_rows(conditions, active, weights, size, i, trial, found)
-                        near = rows[row, n] - tolerances.TOUCH
-                        if maximize(rows[row], trial, tested, near, work) <= near:
+                        near = rows[place[j], n] - tolerances.TOUCH
+                        if maximize(rows[place[j]], trial, tested, near, work) <= near:
                             continue
-                    move_count = _record(moves, move_count, s, j, active[i])
-                if is_boundary:
-                    copy_row(rows, row, boundary, boundary_count, 1.0)
-                    boundary_count += 1
+                move_count = _record(moves, move_count, s, j, active[i])
         if keep:
             sizes[s] = found
             facet_count += found

@@ -4,7 +4,8 @@ import numpy as np
 
 from empc.base.arrays import Floats, Ints
 from empc.synth import tolerances
-from empc.synth.kernels.lp import maxima
+from empc.synth.kernels.jit import kernel
+from empc.synth.kernels.lp_batch import batch_for, maxima
 from empc.synth.kernels.polytope import inscribed_ball, keep_facets
 
 
@@ -70,11 +71,22 @@ def ball(rows: Floats) -> tuple[Floats, float]:
 
 
 def facets(rows: Floats, centre: Floats) -> Floats:
-    """The unit rows that are not redundant (Clarkson 1994); `centre` is an interior point."""
-    rows = rows[classes(rows, tolerances.REDUNDANCY)[0]]
-    return rows[: keep_facets(rows, len(rows), centre, np.empty((len(rows), len(centre))))]
+    """The unit rows that are not redundant; `centre` is an interior point."""
+    return facets_with_points(rows[classes(rows, tolerances.REDUNDANCY)[0]], centre)[0]
+
+
+def facets_with_points(rows: Floats, centre: Floats) -> tuple[Floats, Floats]:
+    """The same, and a point in the relative interior of each."""
+    rows, points = rows.copy(), np.empty((len(rows), len(centre)))
+    count = _keep_facets(rows, centre, points)
+    return rows[:count], points[:count]
+
+
+@kernel
+def _keep_facets(rows: Floats, centre: Floats, points: Floats) -> int:
+    return keep_facets(rows, len(rows), centre, points, batch_for(len(centre)))
 
 
 def support(rows: Floats, directions: Floats, floor: float = -np.inf) -> Floats:
     """A proved upper bound on d·x over the set for each direction; -inf if the set is empty."""
-    return maxima(np.ascontiguousarray(directions), np.ascontiguousarray(rows), floor)[0]
+    return maxima(directions, rows, floor)[0]

@@ -9,7 +9,8 @@ import numpy as np
 from empc.base.arrays import Floats, Ints
 from empc.synth.kernels.jit import kernel
 from empc.synth.kernels.lp import POINT, copy_row, maximize, workspace
-from empc.synth.kernels.max_min import load_region, room_for, value_at
+from empc.synth.kernels.max_min import value_at
+from empc.synth.kernels.region_lp import load_region, room_for
 
 BELOW, ABOVE = 0, 1
 

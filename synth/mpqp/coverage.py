@@ -22,8 +22,10 @@ def gaps(partition: Partition, count: int | None = None) -> tuple[Ints, Floats]:
     places *= _PLANE_WIDTH / 2 / abs(places).max(initial=1)
     order = np.argsort(planes + places)
     owners = np.repeat(np.arange(len(partition)), np.diff(starts))[order]
-    wanted = (places - planes)[:count, None] + [-_PLANE_WIDTH, 0, _PLANE_WIDTH]
+    # In this order the searches run through the table once, which is several times faster.
+    turns = order[order < len(probes)][::-1]
+    wanted = (places - planes)[turns] + np.array([[-_PLANE_WIDTH], [0], [_PLANE_WIDTH]])
     spans = np.searchsorted((planes + places)[order], wanted)
     edges = partition.boxed_feasible_rows
-    holes = np.flatnonzero(uncovered(rows, starts, edges, probes, owners, spans))
+    holes = np.sort(turns[uncovered(rows, starts, edges, probes[turns], owners, spans)])
     return holes, probes[holes]

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from empc.base.arrays import Floats
-from empc.synth.kernels.lp import maxima
+from empc.synth.kernels.lp_batch import maxima
 from empc.synth.kernels.rows import box_rows
 from empc.synth.mpqp.partition import Partition
 

@@ -9,8 +9,8 @@ from empc.base.arrays import Floats
 from empc.base.progress import Progress, silent
 from empc.synth import tolerances
 from empc.synth.kernels.kkt import condition_rows
-from empc.synth.kernels.polytope import keep_facets, locate
-from empc.synth.kernels.rows import ball, box_rows, excess, facets
+from empc.synth.kernels.polytope import locate
+from empc.synth.kernels.rows import ball, box_rows, excess, facets, facets_with_points
 from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.precise import Active, PreciseQP
 from empc.synth.mpqp.program import MpQP
@@ -125,12 +125,11 @@ class _Exploration:
         rows, places = np.empty_like(conditions), np.empty(len(conditions), np.int64)
         rows = rows[: max(condition_rows(np.pad(conditions, [(0, 0), (0, 1)]), rows, places), 0)]
         centre, radius = ball(rows)
-        points = np.tile(x, (len(rows), 1))
         if radius < tolerances.MIN_RADIUS:
-            self.regions[active] = rows, points, x, law
+            self.regions[active] = rows, np.tile(x, (len(rows), 1)), x, law
             return
-        count = keep_facets(rows, len(rows), centre, points)
-        self.regions[active] = rows[:count], points[:count], centre, law
+        rows, points = facets_with_points(rows, centre)
+        self.regions[active] = rows, points, centre, law
         self.solid.append(active)
-        self.solid_rows = np.vstack([self.solid_rows, rows[:count]])
+        self.solid_rows = np.vstack([self.solid_rows, rows])
         self.solid_starts = np.append(self.solid_starts, len(self.solid_rows))

@@ -5,10 +5,12 @@ from scipy.optimize import linprog
 
 from empc.base.arrays import Floats
 from empc.base.errors import CheckError, InputError, MissingRangeError
+from empc.synth.mpqp.joint_lp import joint_maxima
 from empc.synth.mpqp.program import MpQP
 
 # A derived range is wider by this share, so that the LP's own error cannot cut the feasible set.
 _MARGIN = 1e-5
+_TIGHT, _FEW_VARIABLES = 1e-10, 30
 _INFEASIBLE, _UNBOUNDED = 2, 3
 _MOST_LOPSIDED = 1e7
 
@@ -64,11 +66,15 @@ def feasible_range(qp: MpQP) -> tuple[Floats, Floats]:
     width = qp.A.shape[1]
     bounds = [(-np.inf, np.inf)] * width + list((ends / units[width:]).T)
 
+    missing_at, quick = np.argwhere(missing), _quick_ends(matrix, right, ends / units[width:])
+    if quick is not None:
+        ends[missing], missing_at = (quick * units[width:])[missing], missing_at[:0]
+
     def solve(objective: Floats) -> tuple[int, float]:
         result = linprog(objective, A_ub=matrix, b_ub=right, bounds=bounds)
         return result.status, result.fun or 0.0
 
-    for side, k in np.argwhere(missing):
+    for side, k in missing_at:
         sign = 1 - 2 * side
         status, value = solve(sign * np.eye(len(units))[width + k])
         # HiGHS's presolve does not always tell an empty set from an unbounded one.
@@ -92,6 +98,25 @@ def feasible_range(qp: MpQP) -> tuple[Floats, Floats]:
     margins = missing * _MARGIN * np.array([-span, span])
     ends = np.where(centred, [-span / 2, span / 2], ends) + margins
     return ends[0], ends[1]
+
+
+def _quick_ends(matrix: Floats, right: Floats, ends: Floats) -> Floats | None:
+    """The ends of the last variables in matrix·v ≤ right, which are within `ends`.
+
+    None unless all the variables are bounded and the bounds are tight; HiGHS then finds out why.
+    """
+    count = ends.shape[1]
+    axes = np.eye(matrix.shape[1])[-count:]
+    axes, given = np.vstack([-axes, axes]), np.append(-ends[0], ends[1])
+    is_given = np.isfinite(given)
+    A, right = np.vstack([matrix, axes[is_given]]), np.append(right, given[is_given])
+    if A.shape[1] > _FEW_VARIABLES or not ((A > 0).any(axis=0) & (A < 0).any(axis=0)).all():
+        return None
+    bounds, values = joint_maxima(A, right[:, None], axes)
+    spans = np.tile(bounds[:count] + bounds[count:], 2)
+    if not (np.isfinite(bounds).all() and (abs(bounds - values) < _TIGHT * spans).all()):
+        return None
+    return np.array([-bounds[:count], bounds[count:]])
 
 
 def variable_sizes(A: Floats, room: Floats) -> Floats:

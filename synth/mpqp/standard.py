@@ -5,15 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space, solve_triangular
 
-from empc.base.arrays import Floats, Ints
+from empc.base.arrays import Bools, Floats, Ints
 from empc.base.errors import CheckError
 from empc.synth import tolerances
-from empc.synth.kernels.rows import classes, mirrored, unit_rows
+from empc.synth.kernels.rows import classes, fingerprints, mirrored, unit_rows
+from empc.synth.mpqp.joint_lp import joint_maxima
 from empc.synth.mpqp.program import MpQP
 from empc.synth.mpqp.ranges import empty_feasible_set
 
 # Beyond this, whitening leaves too few digits for the laws to be trusted.
 _MAX_CONDITION = 1e11
+# With more variables, LPs over all of them cost more than they save.
+_FEW_VARIABLES = 30
+_CLEARANCE = 1e-6  # beside the size of a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,8 @@ def standard_form(qp: MpQP, theta_min: Floats, theta_max: Floats) -> StandardFor
     # The cost's scale is arbitrary; this one makes v about 1. Rows that hardly involve v, or have
     # a huge bound in place of none, are far larger than the rest and must not set it.
     sizes = abs(D).max(axis=1)
-    size = float(np.quantile(sizes[sizes > 0], 0.1, method="lower")) if sizes.any() else 1.0
+    sizes = np.sort(sizes[sizes > 0])
+    size = sizes[(len(sizes) - 1) // 10] if len(sizes) else 1.0
     D, gain = D / size, gain * size
 
     opposite = _images([M, D], [-M, mirrored(D)])
@@ -66,15 +71,33 @@ def standard_form(qp: MpQP, theta_min: Floats, theta_max: Floats) -> StandardFor
         and (opposite[opposite] == np.arange(len(M))).all()
         and (_images([domain], [mirrored(domain)]) >= 0).all()
     )
+    kept = _can_be_tight(M, D, domain)
+    if symmetric:
+        kept |= kept[opposite]
+        opposite = (np.cumsum(kept) - 1)[opposite[kept]]
     outputs = len(qp.output_names)
     return StandardForm(
-        M=np.ascontiguousarray(M),
-        D=np.ascontiguousarray(D),
+        M=np.ascontiguousarray(M[kept]),
+        D=np.ascontiguousarray(D[kept]),
         domain=np.ascontiguousarray(domain),
         output_gain=gain[:outputs],
         output_shift=shift[:outputs],
         opposite=opposite if symmetric else None,
     )
+
+
+def _can_be_tight(M: Floats, D: Floats, domain: Floats) -> Bools:
+    """All rows but those that are proved to keep clear of every feasible (v, x).
+
+    That is often true of half of them, and each would cost an LP in every region.
+    """
+    if not (M.size and M.shape[1] <= _FEW_VARIABLES):
+        return np.ones(len(M), np.bool_)
+    A, right = np.vstack([M, np.zeros((len(domain), M.shape[1]))]), np.vstack([D, mirrored(domain)])
+    clear = D[:, -1] - _CLEARANCE * (1 + abs(D).sum(axis=1))
+    bounds = joint_maxima(A, right, np.hstack([M, -D[:, :-1]]), clear)[0]
+    # If there is no feasible point, all the rows are needed to tell.
+    return np.asarray(~(bounds <= clear) | np.isneginf(bounds).any())
 
 
 def _whitening(H: Floats) -> Floats:
@@ -115,12 +138,13 @@ def _images(rows: list[Floats], wanted: list[Floats]) -> Ints:
 
     Rows come in blocks of columns, each judged by its own size.
     """
-    count = len(rows[0])
-    close = np.ones((count, count + 1), np.bool_)  # the last column stands for "none"
-    for have, want in zip(rows, wanted, strict=True):
-        size = abs(want) + 1e-2 * abs(want).max(axis=1, keepdims=True, initial=0)
-        for k in range(have.shape[1]):
-            difference = abs(want[:, k, None] - have[:, k])
-            close[:, :count] &= difference <= tolerances.CANCELLATION * size[:, k, None]
-    first = close.argmax(axis=1)
-    return np.asarray(np.where(first < count, first, -1))
+    sizes = [abs(w) + 1e-2 * abs(w).max(axis=1, keepdims=True, initial=0) for w in wanted]
+    have, want, allowed = map(np.hstack, (rows, wanted, sizes))
+    allowed *= tolerances.CANCELLATION
+    # One number per row rules out nearly all pairs.
+    apart = abs(fingerprints(want)[:, None] - fingerprints(have))
+    wish, row = np.nonzero(apart <= 2 * fingerprints(allowed)[:, None])
+    is_close = (abs(want[wish] - have[row]) <= allowed[wish]).all(axis=1)
+    first = np.full(len(want), len(have))
+    np.minimum.at(first, wish[is_close], row[is_close])
+    return np.where(first < len(have), first, -1)

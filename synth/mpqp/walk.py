@@ -125,14 +125,11 @@ class Walk:
         """The positions of the keys that are new, which are now marked as seen."""
         if self._form.opposite is not None:
             keys = np.minimum(keys, _swapped(keys))
-        distinct, first = np.unique(keys, return_index=True)
-        new = [
-            p
-            for key, p in zip(distinct.tolist(), first.tolist(), strict=True)
-            if key not in self._seen
-        ]
-        self._seen.update(distinct.tolist())
-        return new
+        # Of equal keys the first counts, so it is entered last.
+        places = dict(zip(keys[::-1].tolist(), range(len(keys) - 1, -1, -1), strict=True))
+        new = places.keys() - self._seen
+        self._seen |= new
+        return sorted(map(places.__getitem__, new))
 
     def _report(self, waiting: int) -> None:
         regions = self._count if self._form.opposite is None else 2 * self._count - 1

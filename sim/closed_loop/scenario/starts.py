@@ -9,7 +9,7 @@ from empc.sim.closed_loop.scenario import known
 from empc.sim.closed_loop.scenario.setting import Setting
 from empc.synth.certificate.closed_loop.result import CertifiedSet
 from empc.synth.description.parameters import Memory, Role
-from empc.synth.kernels.lp import maxima
+from empc.synth.kernels.lp_batch import maxima
 from empc.synth.kernels.rows import ball, box_rows, scaled_rows, unit_rows
 from empc.synth.mpqp.gauge import slopes
 from empc.synth.mpqp.partition import Partition

@@ -25,7 +25,7 @@ from empc.synth.certificate.error import steps_of
 from empc.synth.certificate.witness_optimum import WitnessOptimum
 from empc.synth.fixed.controller import Shell
 from empc.synth.fixed.tree import TreeController
-from empc.synth.kernels.lp import largest_excess, maxima
+from empc.synth.kernels.lp_batch import largest_excess, maxima
 from empc.synth.kernels.rows import box_rows, mirrored, support, widened
 
 _Piece = tuple[Floats, Floats]  # its rows, and the outputs' affine functions on it

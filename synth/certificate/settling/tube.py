@@ -20,7 +20,7 @@ from empc.synth.certificate.settling.image import (
     Successors,
     principal_directions,
 )
-from empc.synth.kernels.lp import maxima
+from empc.synth.kernels.lp_batch import maxima
 from empc.synth.kernels.reach import thin_out
 from empc.synth.kernels.rows import box_rows, support, unit_rows
 

@@ -22,6 +22,7 @@ from empc.base.garbage import collecting_seldom
 from empc.synth.kernels.native.entry import entry_module
 from empc.synth.kernels.native.linker import Objects, symbol_for
 from empc.synth.kernels.native.signature import ArrayType, TupleType, Type
+from empc.synth.kernels.native.vectors import define_lanes
 
 _OPTIONS = {
     "nopython": True,
@@ -133,6 +134,7 @@ def compile_entry(
     context, dispatcher = cpu_target.target_context, _dispatcher(function, identity)
     signature = tuple(map(_as_numba, arguments.items))
     with global_compiler_lock, collecting_seldom():
+        define_lanes()
         context.refresh()
         with _unfinished(context.codegen()):
             dispatcher.compile(signature)

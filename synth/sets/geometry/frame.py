@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from empc.base.arrays import Floats
-from empc.synth.kernels.lp import maxima
+from empc.synth.kernels.lp_batch import maxima
 
 SetKind = Literal["solid", "flat", "unbounded", "empty"]
 

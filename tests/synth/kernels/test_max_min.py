@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from empc.synth.kernels.max_min import first_too_high, first_too_low, room_for
+from empc.synth.kernels.max_min import first_too_high, first_too_low
+from empc.synth.kernels.region_lp import room_for
 from empc.synth.kernels.rows import unit_rows
 from empc.synth.max_min.expression import flat
 
