@@ -3,7 +3,12 @@
 Facets that matter less than the status band are dropped. Planes through the centre then narrow the
 search to a cone with few facets, and a chain of nodes tests those one by one. Chains cost far fewer
 nodes than splitting down to single facets, so they are as long as the law tree's depth allows.
+A facet that both sides of a plane would test is tested once, before that plane.
 """
+
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +31,13 @@ _MOVED, _OVERSTEPPED = 0.45, 0.85
 # The work of cutting one cone by one row, in the units of `probe`, and its factor for each
 # parameter. Both are fitted to times at six to ten parameters.
 _CUT_WORK, _PER_PARAMETER = 0.04, 3.3
+
+
+class _Hoisted(NamedTuple):
+    """The facets that all paths test, with their moments; then a split and its sides, or OK."""
+
+    tests: dict[int, Floats]
+    then: "tuple[Split, _Hoisted, _Hoisted] | None"
 
 
 def status_work(gauge: Gauge, growth: float) -> float:
@@ -101,4 +113,37 @@ def status_tree(
         ),
         last_resort=chain,
     )
-    return Branches(grow(cell, rules, "balanced", limits.nodes, progress), planes)
+    root = grow(cell, rules, "balanced", limits.nodes, progress)
+    return Branches(_with_shared_tests(root, count), planes)
+
+
+def _with_shared_tests(root: Subtree, facet_count: int) -> Subtree:
+    """The same answers from fewer distinct nodes, and no path longer. Facets are the first planes.
+
+    The tests that many chains have come last in each, where equal ends are stored once.
+    """
+
+    def hoisted(subtree: Subtree) -> _Hoisted:
+        if isinstance(subtree, int):
+            return _Hoisted({}, None)
+        below = hoisted(subtree.below)
+        if subtree.plane < facet_count:
+            below.tests[subtree.plane] = subtree.moments
+            return below
+        above = hoisted(subtree.above)
+        common = sorted(below.tests.keys() & above.tests.keys())
+        tests = {facet: below.tests.pop(facet) + above.tests.pop(facet) for facet in common}
+        uses.update(facet for side in (below, above) if not side.then for facet in side.tests)
+        return _Hoisted(tests, (subtree, below, above))
+
+    def chained(part: _Hoisted) -> Subtree:
+        subtree: Subtree = int(Status.OK)
+        if part.then:
+            split, below, above = part.then
+            subtree = replace(split, below=chained(below), above=chained(above))
+        for facet in sorted(part.tests, key=lambda facet: (-uses[facet], facet)):
+            subtree = Split(facet, subtree, int(Status.INFEASIBLE), part.tests[facet])
+        return subtree
+
+    uses = Counter[int]()
+    return chained(hoisted(root))
