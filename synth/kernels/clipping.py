@@ -56,6 +56,9 @@ def cut(cell: Cell, height: Floats, sign: float, face: int, thin: float) -> Cell
         limits[p] = np.inf if high <= thin else -np.inf if low >= -thin else -hair
         if high > thin:
             pieces += 1
+            if low >= -thin:
+                total += starts[p + 1] - starts[p]
+                continue
             largest = max(largest, starts[p + 1] - starts[p])
             for v in range(starts[p], starts[p + 1]):
                 if sign * height[v] > limits[p]:
@@ -72,6 +75,16 @@ def cut(cell: Cell, height: Floats, sign: float, face: int, thin: float) -> Cell
         if limits[p] == np.inf:
             continue
         old, new, size, count = starts[p], new_starts[piece], starts[p + 1] - starts[p], 0
+        new_regions[piece] = regions[p]
+        piece += 1
+        if limits[p] == -np.inf:  # most pieces stay whole
+            source, target = np.uint64(old * n), np.uint64(new * n)  # unsigned, to be vectorised
+            for k in range(np.uint64(size * n)):
+                new_points.flat[target + k] = points.flat[source + k]
+                new_links.flat[target + k] = links.flat[source + k]
+                new_faces.flat[target + k] = faces.flat[source + k]
+            new_starts[piece] = new + size
+            continue
         for v in range(size):
             renamed[v] = count if sign * height[old + v] > limits[p] else -1
             count += renamed[v] >= 0
@@ -118,9 +131,7 @@ def cut(cell: Cell, height: Floats, sign: float, face: int, thin: float) -> Cell
                             break
                         behind, at, leave = at, links[old + at, onward], faces[old + at, back]
 
-        new_regions[piece] = regions[p]
-        new_starts[piece + 1] = new + count
-        piece += 1
+        new_starts[piece] = new + count
     return new_points, new_links, new_faces, new_starts, new_regions
 
 

@@ -158,7 +158,10 @@ def _piece_error(cell: Cell, piece: int, laws: Floats, own: int, law: int, enoug
 
 @kernel
 def fitting_law(cell: Cell, labels: Ints, laws: Floats, errors: Floats, budget: float) -> int:
-    """The label whose law is closest to the optimum all over the cell; -1 if over `budget`."""
+    """The label whose law is closest to the optimum all over the cell; -1 if over `budget`.
+
+    `errors` are those of each piece's own law.
+    """
     regions = cell[4]
     best, hardest = -1, 0
     for p in range(len(regions)):
@@ -169,9 +172,7 @@ def fitting_law(cell: Cell, labels: Ints, laws: Floats, errors: Floats, budget: 
         for step in range(len(regions)):
             piece = (hardest + step) % len(regions)  # what refuted one law tends to refute the next
             own = regions[piece]
-            worst = max(
-                worst, _piece_error(cell, piece, laws, own, law, budget) + errors[own].max()
-            )
+            worst = max(worst, _piece_error(cell, piece, laws, own, law, budget) + errors[own])
             if worst > budget:
                 hardest = piece
                 break

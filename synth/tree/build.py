@@ -33,7 +33,7 @@ def build_tree(
     axis = _mirror_axis(partition, extended.regions, budget)
     labels = label_pieces(pieces, budget)
     has_gaps = len(pieces) < extended.inside
-    root, rules = law_root(pieces, labels, budget, axis, limits, has_gaps)
+    root, rules = law_root(pieces, labels, budget, axis, limits, has_gaps, whole=False)
     law = Branches(grow(root, rules, precision.optimize, limits.nodes, progress), rules.planes)
     status = status_tree(extended.gauge, extended.growth, depth(law.root), axis, limits, progress)
 

@@ -7,7 +7,7 @@ small subtrees are then grown again from the runners-up, and the best one is kep
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import chain, count
+from itertools import chain
 
 import numpy as np
 
@@ -36,6 +36,10 @@ _PROBED, _NODE_WORK = 32, 1000
 
 class TreeTooLargeError(InputError):
     """The tree passed its limit on nodes."""
+
+
+class _BeatenError(Exception):
+    """A subtree that is being grown again can no longer be the best."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +81,9 @@ def grow(root: Cell, rules: Rules, goal: Objective, max_nodes: int, progress: Pr
     grown = parallel_map(lambda cell: grower.counted(cell, _FORK_LEVEL), forks)
     if goal == "balanced":
         whole = graft(top)
-        ceiling = next(d for d in count() if _overshoot(whole, d) <= _OUTLIERS * size(whole))
+        ceiling = depth(whole)
+        while ceiling and _overshoot(whole, ceiling - 1) <= _OUTLIERS * size(whole):
+            ceiling -= 1
         grown = improved(ceiling, "latency")
     if goal == "size":
         grown = improved(depth(graft(top)))
@@ -147,9 +153,6 @@ class _Grower:
             )
         return subtree
 
-    def greedy(self, cell: Cell, level: int) -> Subtree:
-        return self.step(cell, level, self.greedy)
-
     def step(self, cell: Cell, level: int, descend: Callable[[Cell, int], Subtree]) -> Subtree:
         leaf = self.rules.leaf(cell, level)
         if leaf is not None:
@@ -162,18 +165,45 @@ class _Grower:
     def improve(self, cell: Cell, subtree: Subtree, level: int, ceiling: int) -> Subtree:
         """A subtree that stays under the depth `ceiling` if it can, and then has few nodes."""
         room = ceiling - level
-        if isinstance(subtree, int) or (self.goal == "latency" and depth(subtree) <= room):
+        if isinstance(subtree, int) or self._is_settled(subtree, room):
             return subtree
         if size(subtree) <= _REGROWN_NODES[self.goal]:
-            planes = [p for p in self._best_planes(cell, 1 + _RUNNERS_UP) if p != subtree.plane]
-            rivals = [subtree, *(self._split(cell, level, p, self.greedy) for p in planes)]
-            subtree = min(rivals, key=lambda rival: (_overshoot(rival, room), size(rival)))
-        height = heights(cell[0], self.rules.planes[subtree.plane])
-        below, above = (
-            self.improve(self._half(cell, height, sign, subtree.plane), child, level + 1, ceiling)
-            for sign, child in ((-1.0, subtree.below), (1.0, subtree.above))
-        )
-        return replace(subtree, below=below, above=above)
+            others = [p for p in self._best_planes(cell, 1 + _RUNNERS_UP) if p != subtree.plane]
+            for plane in others:
+                subtree = self._rival(cell, level, plane, subtree, ceiling)
+        height, children = heights(cell[0], self.rules.planes[subtree.plane]), []
+        for sign, child in ((-1.0, subtree.below), (1.0, subtree.above)):
+            if not self._is_settled(child, room - 1):
+                half = self._half(cell, height, sign, subtree.plane)
+                child = self.improve(half, child, level + 1, ceiling)
+            children.append(child)
+        return Split(subtree.plane, children[0], children[1], subtree.moments)
+
+    def _is_settled(self, subtree: Subtree, room: int) -> bool:
+        return isinstance(subtree, int) or (self.goal == "latency" and subtree.depth <= room)
+
+    def _rival(self, cell: Cell, level: int, plane: int, best: Split, ceiling: int) -> Split:
+        """The greedy subtree from `plane` if it beats `best`. It is given up once it cannot."""
+        to_beat = _overshoot(best, ceiling - level), best.size
+        beyond, nodes = int(level >= ceiling), 1
+
+        def descend(cell: Cell, level: int) -> Subtree:
+            nonlocal beyond, nodes
+            leaf = self.rules.leaf(cell, level)
+            if leaf is not None:
+                return leaf
+            if not (planes := self._best_planes(cell, 1)):
+                return self.rules.last_resort(cell)
+            beyond, nodes = beyond + (level >= ceiling), nodes + 1
+            if (beyond, nodes) >= to_beat:
+                raise _BeatenError
+            return self._split(cell, level, planes[0], descend)
+
+        try:
+            rival = self._split(cell, level, plane, descend)
+        except _BeatenError:
+            return best
+        return rival if (_overshoot(rival, ceiling - level), rival.size) < to_beat else best
 
     def _best_planes(self, cell: Cell, count: int) -> list[int]:
         rules, power = self.rules, _POWER[self.goal]

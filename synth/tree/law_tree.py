@@ -2,13 +2,18 @@
 
 It separates laws, not regions, and stops as soon as one law, clamped to the output limits, stays
 within the error budget on a whole cell.
+
+With one output, the pieces in which it is saturated need not be looked at. Take a law that is within
+ε of the optimum on the cell's other pieces, and below 1 − ε at a point of them. On the line from
+there to a point where the optimum is 1, the law has risen to 1 − ε by the time that the optimum
+reaches 1, and goes on rising. The same holds for −1.
 """
 
 import numpy as np
 
 from empc.base.arrays import Floats, Ints
 from empc.synth import tolerances
-from empc.synth.kernels.clipping import Cell
+from empc.synth.kernels.clipping import Cell, heights
 from empc.synth.kernels.rows import classes, fingerprints, support
 from empc.synth.kernels.splitting import fitting_law
 from empc.synth.mpqp.extension import Pieces
@@ -19,6 +24,8 @@ from empc.synth.tree.tree import Subtree
 
 # The clamp gives saturated outputs away, so laws that are saturated throughout hardly count.
 _SATURATED_WEIGHT = 0.1
+# Fewer saturated pieces cost little time, and tell the rounding where else a plane matters.
+_MANY_SATURATED, _FLAT = 500, 1e-9
 
 
 def label_pieces(pieces: Pieces, budget: float) -> Ints:
@@ -46,13 +53,15 @@ def law_root(
     mirror_axis: int | None,
     limits: Limits,
     has_gaps: bool,
+    whole: bool = True,
 ) -> tuple[Cell, Rules]:
     """For a tree whose every leaf names a piece whose clamped law is within `budget` on its cell.
 
-    `budget` is in outputs scaled to [-1, 1]. `has_gaps` says that slivers were left out.
+    `budget` is in outputs scaled to [-1, 1]. `has_gaps` says that slivers were left out. Unless
+    the cell must be `whole`, it may lack the saturated pieces.
     """
     # A leaf may touch a piece that it was not made for, whose law errs the other way.
-    laws, errors = pieces.laws, 2 * pieces.errors
+    laws, errors = pieces.laws, 2 * pieces.errors.max(axis=1)
     n = laws.shape[-1] - 1
     signs = np.sign(fingerprints(pieces.rows))  # neighbours give a facet opposite signs
     first, names = classes(pieces.rows * signs[:, None], tolerances.SLIVER / 4)
@@ -63,10 +72,25 @@ def law_root(
 
     def leaf(cell: Cell, depth: int) -> Subtree | None:
         law = fitting_law(cell, labels, laws, errors, budget)
-        return law if law >= 0 else None
+        if law < 0 or not at_limits:
+            return law if law >= 0 else None
+        values = heights(cell[0], np.append(laws[law, 0, :-1], 0)) + laws[law, 0, -1]
+        for sign, constant in at_limits.items():
+            if (sign * values).min() >= 1 - budget:  # the cell only grazes the other pieces
+                return constant if is_at_limit(cell, sign) else None
+        return law
+
+    def is_at_limit(cell: Cell, sign: float) -> bool:
+        owners = np.repeat(cell[4], np.diff(cell[3]))
+        optima = (cell[0] * laws[owners, 0, :-1]).sum(axis=1) + laws[owners, 0, -1]
+        return bool((1 - sign * optima + errors[owners]).max() <= budget)
 
     steepness = np.linalg.norm(laws[..., :-1], axis=2).max(axis=1)
     saturated = (steepness < budget) & (abs(laws[..., -1]) > 1 - budget).all(axis=1)
+    left_out = (steepness < _FLAT) & (abs(laws[:, 0, -1]) > 1 - _FLAT)
+    if whole or has_gaps or laws.shape[1] > 1 or not _MANY_SATURATED <= left_out.sum() < len(laws):
+        left_out[:] = False
+    at_limits = {float(np.sign(laws[k, 0, -1])): k for k in np.unique(labels[left_out]).tolist()}
     rules = Rules(
         stage="growing the law tree",
         planes=pieces.rows[first],
@@ -82,4 +106,4 @@ def law_root(
         ),
     )
     order = np.argsort(labels, kind="stable")
-    return root_cell(describe, order, n, mirror_axis, limits.vertices), rules
+    return root_cell(describe, order[~left_out[order]], n, mirror_axis, limits.vertices), rules
