@@ -3,7 +3,7 @@
 It separates laws, not regions, and stops as soon as one law, clamped to the output limits, stays
 within the error budget on a whole cell.
 
-With one output, the pieces in which it is saturated need not be looked at. Take a law that is within
+With one output, the pieces in which it is saturated can be left out. Take a law that is within
 ε of the optimum on the cell's other pieces, and below 1 − ε at a point of them. On the line from
 there to a point where the optimum is 1, the law has risen to 1 − ε by the time that the optimum
 reaches 1, and goes on rising. The same holds for −1.
