@@ -69,7 +69,8 @@ def _task(
         return SettlingProof("not covered", reason=f"the certificate does not cover {feature}")
     if not isinstance(controller, TreeController):
         return SettlingProof("not covered", reason='it needs a tree; set precision.form = "tree"')
-    certified = loop.set if loop and not problem.soft and mpc.horizon.substeps == 1 else None
+    # What is left has the same plant in both proofs, and soft constraints change only the set.
+    certified = loop.set if loop and mpc.horizon.substeps == 1 else None
     box = _start_box(mpc, options)
     if box is None and certified is None:
         reason = "there is no certified set to start from; give settling.x_min and x_max"

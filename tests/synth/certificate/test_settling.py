@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -19,9 +20,10 @@ from empc.synth.certificate import geometry
 from empc.synth.certificate.closed_loop.step import spans
 from empc.synth.certificate.settling.image import ClampedLaw, ScaledLoop
 from empc.synth.certificate.settling.tube import Section
+from empc.synth.certificate.settling.words import WordBoxes
 from empc.synth.description.mpc import Mpc
-from empc.synth.fixed.words import Status
-from empc.synth.kernels.rows import box_rows
+from empc.synth.fixed.words import Status, to_values
+from empc.synth.kernels.rows import box_rows, excess
 from empc.synth.problem import Problem, Settling
 from empc.synth.sets import Polytope
 from tests.support.disturbed import CART, built_cart, cart, corners
@@ -42,6 +44,11 @@ def with_proof(build, proof):
     return replace(build, analyses=(replace(build.analysis, settling=proof),))
 
 
+def scaled_loop(build, plant):
+    scale = geometry.words_per_unit(build.design.partition, build.controller)
+    return ScaledLoop.of(plant, build.controller, ClampedLaw.of(build.controller, scale))
+
+
 def step(build, plant, x, rng, share=1):
     noise = share * rng.choice(corners(-plant.noise, plant.noise), len(x))
     u, status = build.controller.evaluate(x + noise)
@@ -52,9 +59,8 @@ def step(build, plant, x, rng, share=1):
 @pytest.mark.parametrize("variant", ["coarse", "lopsided", "two inputs", "rate limit", "delay"])
 def test_no_successor_passes_its_bound(variant):
     build, plant = built_cart(variant)
-    controller, n, rng = build.controller, len(plant.A), np.random.default_rng(0)
-    pieces = ClampedLaw.of(controller, geometry.words_per_unit(build.design.partition, controller))
-    loop, (middle, half) = ScaledLoop.of(plant, controller, pieces), spans(controller.parameters)
+    n, rng = len(plant.A), np.random.default_rng(0)
+    loop, (middle, half) = scaled_loop(build, plant), spans(build.controller.parameters)
     directions = rng.normal(size=(30, n))
     for size in (1e-4, 1e-2, 0.1, 0.2):
         centre, rows = rng.uniform(-0.2, 0.2, n), box_rows(n)
@@ -65,6 +71,40 @@ def test_no_successor_passes_its_bound(variant):
         found = ((later[status == Status.OK] - middle) / half @ directions.T).max(axis=0)
         assert (found <= bounds).all()
         assert np.median(bounds - found) < 0.05
+
+
+@pytest.mark.parametrize("variant", ["coarse", "lopsided", "two inputs", "delay"])
+def test_the_boxes_of_the_words_hold_every_run_and_shrink(variant):
+    build, plant = built_cart(variant)
+    plant = replace(plant, w_min=0 * plant.w_min, w_max=0 * plant.w_max, noise=0 * plant.noise)
+    n, rng = len(plant.A), np.random.default_rng(0)
+    loop, (middle, half) = scaled_loop(build, plant), spans(build.controller.parameters)
+    rest, rows = -middle / half, box_rows(n)
+    rows[:, -1] = np.tile(8 * loop.steps, 2) + rows[:, :-1] @ rest
+    x = rest + loop.steps * rng.uniform(-8, 8, (1000, n))
+    first = WordBoxes.covering(rows, loop, build.controller, 100_000)
+    for cover in islice(first.narrowing(3000), 10):
+        x = (step(build, plant, middle + half * x, rng)[0] - middle) / half
+        x = x[excess(rows, x) <= 0]
+        low, high = cover.boxes.swapaxes(0, 1)
+        assert all(((low <= state) & (state <= high)).all(axis=1).any() for state in x[:200])
+    assert len(x) > 30
+    assert np.mean((first.extents - cover.extents) / np.tile(loop.steps, 2)) > 3
+
+
+@pytest.mark.parametrize("is_one_range", [False, True])
+def test_the_error_covers_the_words_that_the_running_controller_feeds_back(is_one_range):
+    limits = {"u_min": None, "u_max": None, "input": {"A": [[1], [-1]], "b": [1, 1]}}
+    changes = {"constraints": {} if is_one_range else limits, "plant": {"delay": 1}}
+    changes["precision"] = {"input_bits": 13, "output_bits": 6, "tolerance": 0.1}
+    build = compile_problem(cart(changes, {"disturbance": {"robust": False}}))
+    controller, plant = build.controller, sampled_plant(Mpc.of(build.problem))
+    stage, outputs = controller.input_stage, np.arange(-31, 32)[:, None]
+    words = stage.parameters(stage.sources(np.zeros((63, 2), int), outputs))
+    off = to_values(controller.parameters, words)[:, 2:] - to_values(controller.outputs, outputs)
+    loop, worst = scaled_loop(build, plant), abs(off).max() / controller.parameters[2].lsb
+    assert (worst <= 0.5) == is_one_range
+    assert worst <= loop.error[2] / loop.steps[2] < (0.50001 if is_one_range else 0.52)
 
 
 @pytest.mark.parametrize("variant", ["coarse", "lopsided"])
@@ -146,9 +186,10 @@ def test_a_proof_needs_no_disturbance_table_and_is_saved_shown_and_repeated(tmp_
         (lambda c: replace(c, set=replace(c.set, b=c.set.b / 2)), "may not keep coming"),
     ],
 )
-def test_verify_rejects_a_claim_that_is_too_good(forge, message):
+@pytest.mark.parametrize("part", ["disturbed", "undisturbed"])
+def test_verify_rejects_a_claim_that_is_too_good(part, forge, message):
     build = settled("coarse")
     proof = build.analysis.settling
-    forged = replace(proof, disturbed=forge(proof.disturbed))
+    forged = replace(proof, **{part: forge(getattr(proof, part))})
     with pytest.raises(CheckError, match=message):
         repeat_settling(build.problem, build.design, build.closed_loop, forged, silent)
