@@ -16,7 +16,7 @@ from empc.sim.closed_loop import simulate
 from empc.synth.description.uncertain import vertex_rates
 from empc.synth.problem import Problem, Scenario
 
-FILE = Path(__file__).with_name("problems") / "uncertain_lane_keeping.toml"
+FILE = Path(__file__).parents[1] / "examples" / "uncertain_lane_keeping.toml"
 HOLD = {"vehicle": {"discretize": "zoh"}}
 HOLD |= {"constraints": {"theta_min": [-0.4, -3, -0.18, -1.5], "theta_max": [0.4, 3, 0.18, 1.5]}}
 WIDE = {

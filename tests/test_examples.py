@@ -7,13 +7,16 @@ from tests.support.examples import NAMES, try_example
 SLOW = {
     "aircraft": [],
     "buck_regulator": [],
+    "camera_lane_keeping": ["c"],
     "cruise_control": ["c"],
     "curve_following": [],
     "highway_steering": [],
     "lane_keeping_published": ["c"],
     "motor_current": [],
+    "linear_stage": ["c"],
     "path_preview": ["c"],
     "rotary_servo": ["c"],
+    "uncertain_lane_keeping": ["c"],
 }
 # Other tests build each of these, or a smaller form of it.
 LONG = {
@@ -25,6 +28,7 @@ LONG = {
     "path_preview",
     "speed_bank",
     "truck_swerve",
+    "uncertain_lane_keeping",
 }
 
 

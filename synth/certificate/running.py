@@ -1,8 +1,8 @@
-"""The error budget of a running controller with an observer or converters.
+"""What an observer and converters add to a running controller's errors, and to its loop.
 
-It compares a step with the same loop in exact arithmetic and with ideal converters, both given the
-same past outputs. The law's slopes carry an error in θ to the outputs, which needs θ to be feasible
-with and without that error.
+The error budget compares a step with the same loop in exact arithmetic and with ideal converters,
+both given the same past outputs. The law's slopes carry an error in θ to the outputs, which needs θ
+to be feasible with and without that error.
 """
 
 from dataclasses import dataclass
@@ -11,9 +11,12 @@ import numpy as np
 
 from empc.base.arrays import Floats
 from empc.synth.certificate.design import Design
-from empc.synth.description.disturbed import DisturbedPlant
+from empc.synth.description.deployed import Deployment, Formats
+from empc.synth.description.describe import Description
+from empc.synth.description.uncertain import plant_of
 from empc.synth.fixed.controller import Shell
 from empc.synth.fixed.input_stage import Periphery
+from empc.synth.rounding.input_stage import estimate_rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +39,10 @@ def error_budget(design: Design, periphery: Periphery) -> ErrorBudget:
     return ErrorBudget(rounding, resolution, np.array([abs(a.lsb) * (a != u) for a, u in pairs]))
 
 
-def uncovered_converter(loop: DisturbedPlant, controller: Shell) -> str | None:
-    """What of the converters, if anything, the closed-loop proof cannot count as a disturbance."""
-    by_name = {word.name: word for word in controller.parameters}
-    for sensor in controller.measurements:
-        if sensor.min > by_name[sensor.name].min or sensor.max < by_name[sensor.name].max:
-            return f"a converter that saturates within the range of {sensor.name}"
-    is_counted = controller.actuators != controller.outputs
-    if is_counted and (loop.past_outputs or (loop.involves_input & ~loop.limits_input).any()):
-        return "an output's converter beside past outputs, or beside constraints on several signals"
-    return None
+def deployment_of(described: Description, controller: Shell) -> Deployment:
+    """The loop around this controller, for a problem with a `disturbance` table."""
+    stage, plant = described.input_stage, plant_of(described)
+    assert plant is not None
+    rounding = estimate_rounding(controller, stage) if stage.estimator else np.zeros(0)
+    formats = Formats(controller.parameters, controller.outputs, controller.input_bits, rounding)
+    return Deployment(described, plant, formats)

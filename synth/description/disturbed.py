@@ -1,29 +1,27 @@
 """The plant with its disturbance and noise, as robust designs and the closed-loop proof see it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from empc.base.arrays import Bools, Floats
 from empc.synth.description.augmented import AugmentedPlant
 from empc.synth.description.mpc import Mpc
-from empc.synth.description.stage_constraints import StageRows
-from empc.synth.fixed.exact_input_stage import InputStage
-from empc.synth.problem import Problem
-from empc.synth.problem.problem import BankMember
-from empc.synth.sets import Zonotope
-
-# Half a count, and a little for the rounded gain that turns a count into a word.
-_SENSOR_COUNTS = 0.505
+from empc.synth.description.stage_constraints import StageRows, hard
+from empc.synth.sets import Polytope, Zonotope
 
 
 @dataclass(frozen=True, eq=False)
 class DisturbedPlant:
     """x⁺ = Ax + Bu + Ew + `drift` under the constraints G·(x, u) ≤ g, in physical units.
 
-    x is the controller's whole parameter vector, and is measured to within ±`noise`.
-    `keys` names each constraint for messages. The entries `past_outputs` of x are the controller's
-    outputs of earlier samples.
+    x leads the controller's parameters, and is measured to within ±`noise`. `keys` names each
+    constraint for messages. The entries `past_outputs` of x are the controller's outputs of earlier
+    samples. Its `signals` are words themselves, which A keeps constant. Those that are `changing`
+    may take any value at the next sample. Of those, the controller has `computed` some itself, so
+    that nothing can be assumed of them but their range.
 
     With `vertices`, this is only the nominal plant. The true one is any blend of those, for one w
     within their common bounds, and may change at every sample. A vertex need not be a plant that
@@ -44,6 +42,9 @@ class DisturbedPlant:
     vertices: tuple["DisturbedPlant", ...] = ()
     corners: tuple["DisturbedPlant", ...] = ()
     name: str = ""
+    signals: tuple[int, ...] = ()
+    changing: tuple[int, ...] = ()
+    computed: tuple[int, ...] = ()
 
     @property
     def involves_input(self) -> Bools:
@@ -63,60 +64,29 @@ class DisturbedPlant:
         """For each row d, the w at which d·Ew is largest."""
         return np.where(directions @ self.E > 0, self.w_max, self.w_min)
 
+    def also_disturbed(self, E: Floats, sizes: Floats) -> Self:
+        """With further disturbances within ±`sizes`, which act through these columns."""
+        w_min, w_max = np.append(self.w_min, -sizes), np.append(self.w_max, sizes)
+        return replace(self, E=np.hstack([self.E, E]), w_min=w_min, w_max=w_max)
 
-def uncovered_feature(problem: Problem) -> str | None:
-    """The feature, if any, that keeps θ from being the state of one hard-constrained plant."""
-    unmodelled = problem.observer or problem.tracking or problem.preview
-    features = {
-        "an uncertain plant with an observer, references or measured disturbances": (
-            problem.is_uncertain and unmodelled
-        ),
-        "an observer": problem.observer,
-        "references": problem.tracking,
-        "measured disturbances": problem.preview,
-        "soft constraints": problem.soft,
-        "families of plants": problem.family,
-        "substeps": problem.horizon and problem.horizon.substeps > 1,
-    }
-    of_bank = problem.uncovered if isinstance(problem, BankMember) else None
-    return next((name for name, used in features.items() if used), of_bank)
+    def also_constrained(self, rows: Polytope, key: str) -> Self:
+        G, g = np.vstack([self.G, rows.A]), np.append(self.g, rows.b)
+        return replace(self, G=G, g=g, keys=self.keys + (key,) * len(rows))
 
-
-def as_deployed(plant: DisturbedPlant, mpc: Mpc, stage: InputStage) -> DisturbedPlant:
-    """With the converters' rounding and the observer's lasting error as noise and disturbance."""
-    steps = {word.name: abs(word.lsb) for word in stage.converters}
-    n = len(mpc.plant.state_names)
-    noise, read = (
-        plant.noise.copy(),
-        _SENSOR_COUNTS * np.array([steps.get(y, 0) for y in mpc.sensors]),
-    )
-    if estimator := stage.estimator:
-        read += abs(estimator.sensors[:, :n]) @ noise[:n]
-        w = np.maximum(abs(plant.w_min), abs(plant.w_max))
-        effects = np.hstack([estimator.L * read, estimator.correction[:, :n] @ plant.E[:n] * w])
-        noise[:n] = estimator.lasting_effect(effects).sum(axis=1)[:n]
-    else:
-        noise[:n] += read
-    counted = [j for j, name in enumerate(mpc.plant.input_names) if name in steps]
-    # A whole count, because a limit that lies between two counts moves inwards.
-    off = np.array([steps[mpc.plant.input_names[j]] for j in counted])
-    return replace(
-        plant,
-        E=np.hstack([plant.E, plant.B[:, counted]]),
-        w_min=np.append(plant.w_min, -off),
-        w_max=np.append(plant.w_max, off),
-        noise=noise,
-    )
+    def each(self, change: Callable[["DisturbedPlant"], "DisturbedPlant"]) -> "DisturbedPlant":
+        """With this change made to the plant, its vertices and its corners."""
+        vertices, corners = (tuple(map(change, own)) for own in (self.vertices, self.corners))
+        return replace(change(self), vertices=vertices, corners=corners)
 
 
 def disturbed_plant(
     mpc: Mpc, augmented: AugmentedPlant, stage: list[StageRows]
 ) -> DisturbedPlant | None:
-    """None without a `disturbance` table. θ is its state unless there is an uncovered feature."""
+    """The augmented plant under its hard constraints; None without a `disturbance` table."""
     table, plant = mpc.problem.disturbance, augmented.plant
     if table is None:
         return None
-    (n, m), states = plant.B.shape, len(augmented.x)
+    (n, m), states, stage = plant.B.shape, len(augmented.x), hard(stage)
     return DisturbedPlant(
         A=plant.A,
         B=plant.B,

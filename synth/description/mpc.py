@@ -45,10 +45,11 @@ class Mpc:
             problem = problem.model_copy(update={"preview": Preview()})
         if problem.tracking and problem.tracking.target == "none" and cost.terminal == "auto":
             cost = cost.model_copy(update={"terminal": "none"})
-        if problem.is_robust and problem.is_uncertain and constraints.terminal == "none":
-            constraints = constraints.model_copy(update={"terminal": "control-invariant"})
         constraints = within_converters(problem, plant, constraints)
         plant, added_range = with_disturbances(problem, plant, constraints)
+        needs_set = problem.is_uncertain or problem.tracking or problem.soft or plant.F
+        if problem.is_robust and needs_set and constraints.terminal == "none":
+            constraints = constraints.model_copy(update={"terminal": "control-invariant"})
         return cls(problem, plant, cost, constraints, horizon, added_range)
 
     @property
@@ -101,6 +102,21 @@ class Mpc:
     def follows_gain(self) -> bool:
         """Whether a linear feedback takes over after the last move or at the end."""
         return "lqr" in (self.horizon.tail, self.constraints.terminal)
+
+    @property
+    def guards_first_step(self) -> bool:
+        """Whether this is a robust design whose first move must lead into one fixed set.
+
+        The others tighten the plan by a tube, which needs one plant and constant references.
+        """
+        problem, terminal = self.problem, self.constraints.terminal
+        return problem.is_robust and bool(
+            problem.is_uncertain
+            or self.plant.measured_names
+            or self.integrated
+            or (self.tracked and terminal != "lqr")
+            or (problem.soft and terminal == "control-invariant")
+        )
 
     @property
     def past_inputs(self) -> int:

@@ -18,13 +18,18 @@ from empc.synth.fixed.exact_input_stage import Estimator, InputStage
 from empc.synth.problem import Observer, Problem
 
 
+def measurement_names(mpc: Mpc, layout: Layout) -> list[str]:
+    """What the running controller reads: the sensors, references and measured disturbances."""
+    given = [p.name for p in layout.parameters if p.role != Role.STATE and p.is_given]
+    return [*mpc.sensors, *given]
+
+
 def input_stage_of(mpc: Mpc, layout: Layout) -> InputStage:
     """Refuses an undetectable plant, and a converter for a signal that the controller lacks."""
     stage, observer, converters = layout.input_stage, mpc.problem.observer, mpc.problem.io or {}
     if observer:
         stage = _with_observer(stage, mpc, observer, layout)
-    given = [p.name for p in layout.parameters if p.role != Role.STATE and p.is_given]
-    signals = [*mpc.sensors, *given, *mpc.plant.input_names]
+    signals = [*measurement_names(mpc, layout), *mpc.plant.input_names]
     for name in converters:
         if name not in signals:
             raise InputError(

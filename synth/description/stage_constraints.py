@@ -15,6 +15,7 @@ from empc.synth.problem.values import Numbers
 from empc.synth.sets import Polytope
 
 ON_INPUTS = ("u_min, u_max", "du_min, du_max", "input")
+RANGE = "theta_min, theta_max"
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,10 @@ def stage_constraints(mpc: Mpc, augmented: AugmentedPlant) -> list[StageRows]:
             if soft.any():
                 groups.append(StageRows(Polytope(A[soft], b[soft]), imposed, key, weights[soft]))
     return groups
+
+
+def hard(stage: list[StageRows]) -> list[StageRows]:
+    return [group for group in stage if group.soft_weights is None]
 
 
 def all_rows(stage: list[StageRows]) -> Polytope:

@@ -14,7 +14,6 @@ where L is linear, and so gives the vertices. The *remainder* Q·(x, u, w) is bo
 of x, u and w, and counts as a further disturbance.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import cast
@@ -24,11 +23,11 @@ from scipy.linalg import expm
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError, MissingRangeError
-from empc.synth.description.augmented import AugmentedPlant, augment
+from empc.synth.description.augmented import augment
 from empc.synth.description.describe import Description
-from empc.synth.description.disturbed import DisturbedPlant
+from empc.synth.description.disturbed import DisturbedPlant, disturbed_plant
 from empc.synth.description.dynamics import discretise, operating_point, spectral_radius
-from empc.synth.description.stage_constraints import bound_arrays
+from empc.synth.description.stage_constraints import RANGE, bound_arrays
 from empc.synth.problem import Plant, Problem, Vehicle
 from empc.synth.problem.uncertainty import CURVED
 from empc.synth.problem.vehicle import vehicle_plant
@@ -44,6 +43,11 @@ _EXPONENTIAL, _PER_RATE = 1e-11, 1e-13
 def vehicle_at(problem: Problem, values: dict[str, float]) -> Vehicle:
     """The problem's vehicle, with these of its keys replaced."""
     return cast(Vehicle, problem.vehicle).model_copy(update=values)
+
+
+def narrowing(problem: Problem) -> str:
+    """The remedy for too much uncertainty."""
+    return f"narrow disturbance.{'vehicle' if problem.vehicle else 'plants'}"
 
 
 def corner_plants(problem: Problem) -> dict[str, Plant]:
@@ -125,16 +129,15 @@ def held(rates: Floats, dt: float, reach: Floats) -> tuple[Floats, Floats]:
     return vertices * unit[:n, None] / unit, remainder * unit[:n]
 
 
-def with_vertices(
-    described: Description,
-    problem: Problem,
-    loop_of: Callable[[AugmentedPlant], DisturbedPlant | None],
-) -> DisturbedPlant:
-    """The loop of `described`, with the plants of `problem` as its vertices and corners."""
-    mpc, augmented = described.mpc, described.augmented
+def plant_of(described: Description, problem: Problem | None = None) -> DisturbedPlant | None:
+    """The disturbed plant, with the vertices and corners of its own problem or of this one."""
+    mpc, augmented, problem = described.mpc, described.augmented, problem or described.mpc.problem
+    if not problem.is_uncertain:
+        return disturbed_plant(mpc, augmented, described.stage)
 
     def loop_at(plant: Plant) -> DisturbedPlant:
-        return cast(DisturbedPlant, loop_of(augment(mpc, discretise(plant))))
+        found = disturbed_plant(mpc, augment(mpc, discretise(plant)), described.stage)
+        return cast(DisturbedPlant, found)
 
     table, loop, rates = mpc.plant, loop_at(mpc.plant), vertex_rates(problem)
     corners = [replace(loop_at(plant), name=name) for name, plant in corner_plants(problem).items()]
@@ -157,25 +160,17 @@ def with_vertices(
     valid = valid.preimage(np.vstack([augmented.x, augmented.applied]))
     n, discrete = len(remainder), table.model_copy(update={"discretize": None})
 
-    def limited(plant: DisturbedPlant) -> DisturbedPlant:
-        keys = plant.keys + ("theta_min, theta_max",) * len(valid)
-        return replace(
-            plant, G=np.vstack([plant.G, valid.A]), g=np.append(plant.g, valid.b), keys=keys
-        )
-
     vertices = [
-        replace(
-            limited(vertex),
-            E=np.hstack([vertex.E, np.eye(len(loop.A), n)]),
-            w_min=np.append(vertex.w_min, -remainder),
-            w_max=np.append(vertex.w_max, remainder),
-        )
-        for vertex in (loop_at(with_rates(discrete, M)) for M in steps)
+        loop_at(with_rates(discrete, M))
+        .also_constrained(valid, RANGE)
+        .also_disturbed(np.eye(len(loop.A), n), remainder)
+        for M in steps
     ]
-    return replace(limited(loop), vertices=tuple(vertices), corners=tuple(corners))
+    loop = loop.also_constrained(valid, RANGE)
+    return replace(loop, vertices=tuple(vertices), corners=tuple(corners))
 
 
-def required_ranges(described: Description) -> Floats:
+def required_ranges(described: Description, needs: str = "this uncertain plant") -> Floats:
     """The rows (low, high) of x and u."""
     plant, given = described.mpc.plant, described.mpc.constraints
     n, names = len(plant.A), (*plant.state_names, *plant.input_names)
@@ -184,7 +179,7 @@ def required_ranges(described: Description) -> Floats:
     for side, k in np.argwhere(~np.isfinite(ends))[:1]:
         stem = "theta" if k < n else "u"
         raise MissingRangeError(
-            f"{names[k]} has no range, and this uncertain plant needs one to bound its error",
+            f"{names[k]} has no range, and {needs} needs one to bound its error",
             f"Give it finite {stem}_min and {stem}_max.",
             key=f"constraints.{stem}_{'max' if side else 'min'}",
         )

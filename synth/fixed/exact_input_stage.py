@@ -36,18 +36,20 @@ class Estimator:
         return np.eye(len(self.A)) - self.L @ self.sensors[:, : len(self.A)]
 
     def lasting_effect(self, effects: Floats) -> Floats:
-        """Σₖ |Ψᵏ·effects| with Ψ = (I − LC)A: the most that errors within ±1 ever add to z.
+        """The most that errors within ±1 ever add to z, if each sample adds `effects`·errors."""
+        return summed_response(self.correction @ self.A, effects)
 
-        In each sample, error j adds column j of `effects` to the estimate.
-        """
-        power, responses = self.correction @ self.A, effects[None]
-        while len(responses) < _MOST_STEPS and _radius(abs(power)) > 1e-3:
-            power, responses = power @ power, np.vstack([responses, power @ responses])
-        total = abs(responses).sum(axis=0)
-        while _radius(abs(power)) > 0.5:
-            power, total = power @ power, total + abs(power) @ total
-        # The rest is at most a geometric series in |Ψᴺ|.
-        return np.asarray(abs(np.linalg.solve(np.eye(len(power)) - abs(power), total)) * (1 + 1e-6))
+
+def summed_response(loop: Floats, effects: Floats) -> Floats:
+    """At least Σₖ |loopᵏ·effects|, entry by entry. The loop must be stable."""
+    power, responses = loop, effects[None]
+    while len(responses) < _MOST_STEPS and _radius(abs(power)) > 1e-3:
+        power, responses = power @ power, np.vstack([responses, power @ responses])
+    total = abs(responses).sum(axis=0)
+    while _radius(abs(power)) > 0.5:
+        power, total = power @ power, total + abs(power) @ total
+    # The rest is at most a geometric series in the last power.
+    return np.asarray(abs(np.linalg.solve(np.eye(len(power)) - abs(power), total)) * (1 + 1e-6))
 
 
 def _radius(matrix: Floats) -> float:
@@ -87,6 +89,23 @@ class InputStage:
     @property
     def measurement_count(self) -> int:
         return int(self.M.shape[1]) - len(self.rest) - self.estimate_count
+
+    def sensor_formats(
+        self, parameters: tuple[WordFormat, ...], outputs: tuple[WordFormat, ...], bits: int
+    ) -> list[WordFormat]:
+        """Those of the observer's sensors, but for any converter.
+
+        A state's is its parameter's. An output's holds all that the estimates and inputs give.
+        """
+        if not (estimator := self.estimator):
+            return []
+        words = [parameters[k] for k in self.estimated] + list(outputs)
+        own, found = {word.name: word for word in words}, []
+        ends = np.array([(word.min, word.max) for word in words])
+        for name, row in zip(estimator.names, estimator.sensors, strict=True):
+            low, high = np.sort(row[:, None] * ends, axis=1).sum(axis=0)
+            found.append(own.get(name, WordFormat.spanning(name, low, high + (low == high), bits)))
+        return found
 
     def extended(self, parameters: int) -> Self:
         """With more measurements, such as a bank's selector, which make θ this long."""

@@ -2,6 +2,8 @@
 
 from empc.base.errors import InputError
 from empc.base.wording import either, listed
+from empc.synth.description.deployed import uncovered_feature
+from empc.synth.description.describe import Description
 from empc.synth.description.mpc import Mpc
 from empc.synth.description.remedies import without_lqr_gain, without_terminal_set
 
@@ -9,8 +11,8 @@ from empc.synth.description.remedies import without_lqr_gain, without_terminal_s
 def check_combination(mpc: Mpc) -> None:
     """Raise InputError for the first such combination."""
     _check_horizon(mpc)
-    _check_robust(mpc)
     _check_uncertain(mpc)
+    _check_robust_set(mpc)
     _check_family(mpc)
     _check_tracking(mpc)
     if (soft := mpc.problem.soft) and soft.terminal and mpc.constraints.terminal == "none":
@@ -44,7 +46,7 @@ def _check_tracking(mpc: Mpc) -> None:
             others,
             key="constraints.terminal",
         )
-    if mpc.integrated and terminal == "control-invariant":
+    if mpc.integrated and terminal == "control-invariant" and not mpc.problem.is_robust:
         raise InputError(
             '"control-invariant" cannot be combined with integral action',
             others,
@@ -135,20 +137,31 @@ def _check_uncertain(mpc: Mpc) -> None:
         )
 
 
-def _check_robust(mpc: Mpc) -> None:
+def _check_robust_set(mpc: Mpc) -> None:
     if not mpc.problem.is_robust:
         return
-    for used, feature in (
-        (mpc.problem.soft, "soft constraints, which may be violated"),
-        (mpc.estimated, "estimated disturbances, which may change from one step to the next"),
-        (mpc.plant.measured_names, "a preview, which may change from one step to the next"),
-        (mpc.tracked, "references, which may jump"),
-        (mpc.problem.family, "a family, because the prediction uses only one plant"),
-        (mpc.horizon.substeps > 1, "substeps, which the model does not predict"),
-    ):
-        if used:
-            raise InputError(
-                f"cannot be combined with {feature}",
-                "Set it to false.",
-                key="disturbance.robust",
-            )
+    if (soft := mpc.problem.soft) and soft.terminal:
+        raise InputError(
+            "cannot be combined with a soft terminal set, since the guarantee rests on that set",
+            either(
+                "set it to false", "remove soft.terminal" if soft.softens_states else "remove soft"
+            ),
+            key="disturbance.robust",
+        )
+    if mpc.guards_first_step and mpc.tracked and mpc.constraints.terminal == "lqr":
+        raise InputError(
+            '"lqr" is robust for references alone, but here disturbances or integrals move its '
+            "steady state",
+            'Set it to "control-invariant".',
+            key="constraints.terminal",
+        )
+
+
+def check_robust(described: Description) -> None:
+    """Refuse a robust design that no proof could cover."""
+    if described.mpc.problem.is_robust and (feature := uncovered_feature(described)):
+        raise InputError(
+            f"cannot be combined with {feature}, which the closed-loop proof does not cover",
+            "Set it to false.",
+            key="disturbance.robust",
+        )

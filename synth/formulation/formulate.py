@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,16 +10,16 @@ from empc.base.arrays import Floats
 from empc.base.errors import MissingRangeError
 from empc.synth.description.augmented import AugmentedPlant
 from empc.synth.description.describe import Description, describe
-from empc.synth.description.disturbed import DisturbedPlant, as_deployed, disturbed_plant
+from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.description.dynamics import DiscretePlant
 from empc.synth.description.mpc import Mpc
 from empc.synth.description.parameters import Layout
 from empc.synth.description.sizes import check_parameters, check_rows, check_size, check_variables
-from empc.synth.description.stage_constraints import StageRows, bound_arrays
-from empc.synth.description.uncertain import with_vertices
+from empc.synth.description.stage_constraints import StageRows, bound_arrays, hard
+from empc.synth.description.uncertain import plant_of
 from empc.synth.fixed.exact_input_stage import InputStage
 from empc.synth.fixed.output_stage import OutputStage
-from empc.synth.formulation.combinations import check_combination
+from empc.synth.formulation.combinations import check_combination, check_robust
 from empc.synth.formulation.condenser import mpqp_of
 from empc.synth.formulation.conditioning import (
     is_accurate,
@@ -57,7 +56,7 @@ class Formulation:
     `plant` is the physical plant without its delay, and `model` the augmented plant, whose state ξ
     leads θ. The terminal cost ξ'Pξ and gain (K in u = Kξ) act on ξ. So does the terminal set, which
     for tracking is in (ξ, r, d). Neither it nor the constraints in `stage` are tightened. `loop` is
-    the disturbed plant, if there is one. `output_stage` has the rate limits and the fallback.
+    the disturbed plant in ξ, if there is one. `output_stage` has the rate limits and the fallback.
     """
 
     mpqp: MpQP
@@ -80,13 +79,14 @@ class Formulation:
         return transcribe(*self.imposed) if self.imposed else of_raw(self.mpqp)
 
 
-def formulate(problem: Problem) -> Formulation:
+def formulate(problem: Problem, *, spare_noise: Floats | None = None) -> Formulation:
     """Reduce a problem to an mpQP (Bemporad, Morari, Dua and Pistikopoulos 2002).
 
         min ½z'Hz + (f + Fθ)'z   subject to   Az ≤ b + Bθ,  theta_min ≤ θ ≤ theta_max
 
     For MPC, z holds the first move, the later moves, then any slacks, and `layout` says what θ
     holds. If H would be ill-conditioned, the later moves are pre-stabilised (see `feedback.py`).
+    A robust design allows for `spare_noise` in each state, beyond what the problem states.
     Raises InputError, with the key at fault and a remedy.
     """
     if problem.mpqp:
@@ -96,7 +96,7 @@ def formulate(problem: Problem) -> Formulation:
         )
     # Overflow is reported from the results, with its remedy.
     with proposing_ranges(problem), np.errstate(over="ignore", invalid="ignore"):
-        return _from_mpc(Mpc.of(problem))
+        return _from_mpc(Mpc.of(problem), spare_noise)
 
 
 @contextmanager
@@ -141,7 +141,7 @@ def _from_raw(raw: RawMpQP, limits: Limits) -> MpQP:
     return mpqp
 
 
-def _from_mpc(mpc: Mpc) -> Formulation:
+def _from_mpc(mpc: Mpc, spare_noise: Floats | None) -> Formulation:
     check_combination(mpc)
     check_parameters(mpc)
     described = describe(mpc)
@@ -149,7 +149,8 @@ def _from_mpc(mpc: Mpc) -> Formulation:
     check_rows(described, 0)
     input_stage = described.input_stage  # an undetectable plant is refused before any long work
     require_ranges(described)
-    found = _formulate(described)
+    check_robust(described)
+    found = _formulate(described, spare_noise)
     check_parameters(mpc, found.mpqp)
     mpqp = with_past_input_range(described, found.mpqp)
     return replace(
@@ -157,32 +158,27 @@ def _from_mpc(mpc: Mpc) -> Formulation:
     )
 
 
-def _loop(described: Description, augmented: AugmentedPlant) -> DisturbedPlant | None:
-    mpc = described.mpc
-    disturbed = disturbed_plant(mpc, augmented, described.stage)
-    if disturbed and (mpc.problem.observer or mpc.problem.io):
-        return as_deployed(disturbed, mpc, described.input_stage)
-    return disturbed
-
-
-def _formulate(described: Description) -> Formulation:
+def _formulate(described: Description, spare_noise: Floats | None = None) -> Formulation:
     mpc, augmented, stage = described.mpc, described.augmented, described.stage
     steady_state, layout, limits = described.steady_state, described.layout, mpc.problem.limits
-    uncertain = partial(with_vertices, described, loop_of=partial(_loop, described))
-    disturbed = uncertain(mpc.problem) if mpc.problem.is_uncertain else _loop(described, augmented)
-    tightening = tightening_for(mpc, disturbed, layout, stage)
-    first_step = FirstStep.of(described, tightening, uncertain)
+    disturbed = plant_of(described)
+    tightening = tightening_for(described, disturbed, spare_noise)
+    first_step = FirstStep.of(tightening)
 
-    regulator, figures = regulator_of(mpc, augmented, tightening.stage), None
+    kept = hard(tightening.stage) if first_step else tightening.stage
+    regulator, figures = regulator_of(mpc, augmented, kept), None
     check_terminal_set(mpc, regulator)
     with explaining_failures(mpc, regulator, (first_step or tightening).shrink_remedy):
         if mpc.problem.family:
             regulator, figures = for_family(mpc, mpc.problem.family, augmented, regulator)
         modes = first_step.modes if first_step else ()
-        terminal = design_terminal(regulator, limits, tightening.disturbance, modes)
-        terminal = regulator.restore(terminal, needs_gain=mpc.follows_gain or tightening.tightens)
+        terminal = design_terminal(regulator, limits, (first_step or tightening).disturbance, modes)
+        has_tube = tightening.tightens and not first_step
+        terminal = regulator.restore(terminal, needs_gain=mpc.follows_gain or has_tube)
         if steady_state and mpc.constraints.terminal == "lqr" and terminal.gain is not None:
-            terminal = replace(terminal, set=tracking_set(described, steady_state, terminal.gain))
+            lumped = tightening.disturbance if has_tube else None
+            region = tracking_set(described, steady_state, terminal.gain, kept, lumped)
+            terminal = replace(terminal, set=region)
     if terminal.set is not None:
         check_rows(described, len(terminal.set))
 

@@ -13,20 +13,24 @@ import numpy as np
 from empc.base.arrays import Floats
 from empc.base.errors import InputError, MissingRangeError
 from empc.base.wording import either
+from empc.synth.description.deployed import Deployment, Formats
+from empc.synth.description.describe import Description
 from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.description.dynamics import DiscretePlant
 from empc.synth.description.mpc import Mpc
-from empc.synth.description.parameters import Layout
-from empc.synth.description.stage_constraints import StageRows
-from empc.synth.fixed.words import word_limit
+from empc.synth.description.stage_constraints import RANGE, StageRows
+from empc.synth.description.uncertain import required_ranges
+from empc.synth.fixed.words import WordFormat, word_limit
+from empc.synth.problem import Disturbance
+from empc.synth.rounding.formats import output_bits
 from empc.synth.sets import Polytope, Zonotope
 from empc.synth.terminal.design import Terminal
 
 # Rounding errs by half a step. The rest is slack in every direction, which the proof's own
 # rounding needs.
 _ROUNDING_STEPS = 0.55
-_RANGE = "theta_min, theta_max"
 _NARROW_W = "narrow disturbance.w_min and w_max"
+_LESS_NOISE = "reduce disturbance.noise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class Tightening:
 
     A nominal design has the given constraints and D = {Ew}, which only its terminal set allows for.
     `shrink_remedy` tells the user how to shrink the largest part of D. A robust design's `errors`
-    bound those of the measurements, then those of the outputs.
+    bound those of the measurements, then those of the outputs, and D is for its `deployment`.
     """
 
     stage: list[StageRows]
@@ -43,23 +47,31 @@ class Tightening:
     tightens: bool = False
     shrink_remedy: str = ""
     errors: Floats | None = None
+    deployment: Deployment | None = None
 
 
 def tightening_for(
-    mpc: Mpc, plant: DisturbedPlant | None, layout: Layout, stage: list[StageRows]
+    described: Description, physical: DisturbedPlant | None, spare_noise: Floats | None = None
 ) -> Tightening:
-    """For a robust design, count rounding, noise and the tolerance among the disturbances."""
-    if plant is None:
-        return Tightening(stage, None)
+    """For a robust design, count rounding, noise and the tolerance among the disturbances.
+
+    `spare_noise` is a further error of each of the plant's states, as the controller sees them.
+    """
+    mpc = described.mpc
+    if physical is None:
+        return Tightening(described.stage, None)
     if not mpc.problem.is_robust:
-        return Tightening(
-            stage, plant.disturbance_set, shrink_remedy=_NARROW_W if plant.E.size else ""
-        )
-    (n, m), precision = plant.B.shape, mpc.problem.precision
-    ranges = Polytope.box(*layout.ranges)
-    ranges = ranges.preimage(np.eye(n, n + m))
-    width = _widths(mpc, plant, ranges, [p.name for p in layout.parameters])
+        remedy = _NARROW_W if physical.E.size else ""
+        return Tightening(described.stage, physical.disturbance_set, shrink_remedy=remedy)
+    (n, m), precision = physical.B.shape, mpc.problem.precision
+    low, high = np.array(described.layout.ranges)[:, :n]
+    ranges = Polytope.box(low, high).preimage(np.eye(n, n + m))
+    ends = _ends(described, physical, ranges)
+    deployment = Deployment(described, physical, _planned_formats(described, ends))
+    plant, stage, width = deployment.plant, deployment.stage(), ends[1] - ends[0]
     e = plant.noise + _ROUNDING_STEPS * width[:n] / (2 * word_limit(precision.input_bits))
+    if spare_noise is not None:
+        e[: len(spare_noise)] += spare_noise
     largest = np.append(e, precision.tolerance * width[n:])
     errors = Zonotope.box(-largest, largest)
 
@@ -73,12 +85,34 @@ def tightening_for(
 
     # A measurement must fit its number format, so the range of θ is a constraint too.
     known = {(*row, bound) for row, bound in zip(plant.G.tolist(), plant.g, strict=True)}
+    # An integral stops there by itself.
+    ranges = ranges.rows(np.flatnonzero(ranges.A[:, : n - len(mpc.integrated)].any(axis=1)))
     new = [(*row, bound) not in known for row, bound in zip(ranges.A, ranges.b, strict=True)]
     steps = range(1, mpc.horizon.prediction + 1)
-    tightened.append(StageRows(ranges.rows(np.flatnonzero(new)), steps, _RANGE))
+    tightened.append(StageRows(ranges.rows(np.flatnonzero(new)), steps, RANGE))
     tightened += _on_past_inputs(mpc, tightened, steps)
-    remedy = _shrink_remedy(plant, largest, width[:n])
-    return Tightening(tightened, lumped_disturbance(plant, largest), True, remedy, largest)
+    remedy = _shrink_remedy(deployment, largest, width[:n])
+    lumped = lumped_disturbance(plant, largest)
+    return Tightening(tightened, lumped, True, remedy, largest, deployment)
+
+
+def _planned_formats(described: Description, ends: Floats) -> Formats:
+    """`ends` are those of (ξ, u). No controller for this precision has coarser steps."""
+    mpc, layout, n = described.mpc, described.layout, len(described.augmented.names)
+    bits = mpc.problem.precision.input_bits
+    if mpc.problem.observer:
+        required_ranges(described, "a robust design with an observer")
+    spans = np.hstack([ends[:, :n], np.array(layout.ranges)[:, n:]]).T.tolist()
+    parameters = tuple(
+        WordFormat.spanning(entry.name, low, high, bits)
+        for entry, (low, high) in zip(layout.parameters, spans, strict=True)
+    )
+    outputs = tuple(
+        WordFormat.spanning(name, low, high, output_bits(mpc.problem.precision))
+        for name, (low, high) in zip(mpc.plant.input_names, ends[:, n:].T.tolist(), strict=True)
+    )
+    rounding = [parameters[k].lsb / 2 for k in described.input_stage.estimated]
+    return Formats(parameters, outputs, bits, np.array(rounding))
 
 
 def lumped_disturbance(plant: DisturbedPlant, errors: Floats) -> Zonotope:
@@ -88,17 +122,38 @@ def lumped_disturbance(plant: DisturbedPlant, errors: Floats) -> Zonotope:
     return plant.disturbance_set + Zonotope.box(-e, e) + carried
 
 
-def _shrink_remedy(plant: DisturbedPlant, errors: Floats, widths: Floats) -> str:
+def _shrink_remedy(deployment: Deployment, errors: Floats, widths: Floats) -> str:
     """`errors` are those of the measurements, then those of the outputs."""
-    n = len(widths)
+    n, plant, mpc = len(widths), deployment.plant, deployment.described.mpc
+    problem, given = mpc.problem, mpc.problem.disturbance or Disturbance()
+    narrow_d = "narrow " + (
+        "observer.disturbance_min and disturbance_max"
+        if mpc.added_range.size
+        else "preview.d_min and d_max"
+    )
     spread = np.eye(n) + abs(plant.A)
     parts = {
         _NARROW_W: abs(plant.E) @ np.maximum(abs(plant.w_min), abs(plant.w_max)),
-        "reduce disturbance.noise": spread @ plant.noise,
+        _LESS_NOISE: spread @ plant.noise,
         "raise precision.input_bits": spread @ (errors[:n] - plant.noise),
         "lower precision.tolerance": abs(plant.B) @ errors[n:],
+        narrow_d: abs(deployment.measured_effect.generators).sum(axis=1),
     }
-    return max(parts, key=lambda remedy: float((parts[remedy] / widths.clip(min=1e-200)).max()))
+    largest = max(parts, key=lambda remedy: float((parts[remedy] / widths.clip(min=1e-200)).max()))
+    if largest in (_NARROW_W, _LESS_NOISE) and (
+        problem.observer or problem.io or given.sensor_error
+    ):
+        # All these are mixed into those two parts.
+        causes = {
+            narrow_d: mpc.estimated,
+            _NARROW_W: given.w_min,
+            _LESS_NOISE: given.noise,
+            "reduce disturbance.sensor_error": given.sensor_error,
+            "use converters with more counts": problem.io,
+            "tune the observer, or add a sensor": problem.observer,
+        }
+        return "; ".join(remedy for remedy, is_used in causes.items() if is_used)
+    return largest
 
 
 def _on_past_inputs(mpc: Mpc, stage: list[StageRows], steps: range) -> list[StageRows]:
@@ -137,7 +192,8 @@ def tighten(
     imposed = _minus_tubes(tightening, tubes)
     if terminal.set is None:
         return imposed, None
-    last = terminal.set - np.eye(n, n + m) @ tubes[-1]
+    # A tracking set also has the references, which stay as they are.
+    last = terminal.set - np.eye(terminal.set.dimension, n) @ np.eye(n, n + m) @ tubes[-1]
     if last.is_flat():
         given = not isinstance(mpc.constraints.terminal, str)
         other = 'set constraints.terminal = "lqr"' if given else "widen the constraints"
@@ -184,12 +240,13 @@ def _tightened_to_nothing(what: str, step: int, remedy: str) -> InputError:
     )
 
 
-def _widths(mpc: Mpc, plant: DisturbedPlant, ranges: Polytope, names: list[str]) -> Floats:
-    """At least the width of each parameter's range, then of each input's.
+def _ends(described: Description, plant: DisturbedPlant, ranges: Polytope) -> Floats:
+    """The rows (low, high) of a box that holds the range of each entry of ξ, and of each input.
 
     `ranges` is a box in (x, u). Where neither it nor an input's limits give an end, the format
     follows the feasible set, which does not exist yet. A looser problem stands in for it.
     """
+    mpc, names = described.mpc, described.augmented.names
     (n, m), constraints = plant.B.shape, Polytope(plant.G, plant.g)
     low, high = (ranges & constraints.rows(plant.limits_input)).bounds()
     if not np.isfinite([low, high]).all():
@@ -218,4 +275,4 @@ def _widths(mpc: Mpc, plant: DisturbedPlant, ranges: Polytope, names: list[str])
             f"Give it finite {stem}_min and {stem}_max.",
             key=f"constraints.{stem}_{'max' if np.isfinite(low[k]) else 'min'}",
         )
-    return np.asarray(high - low)
+    return np.array([low, high])

@@ -14,6 +14,7 @@ from empc.synth.problem.values import (
     Columns,
     Delay,
     Matrix,
+    Name,
     Names,
     Number,
     Vector,
@@ -111,8 +112,9 @@ class Plant(Table):
 class Disturbance(Table):
     """What the controller cannot know: w in x⁺ = Ax + Bu + Ew, and the sensors' errors.
 
-    `noise` is, for each state, the most by which its measurement is off. With `robust` the
-    constraints are tightened to allow for both; without, they are only checked against.
+    `noise` is, for each state, the most by which its measurement is off. `sensor_error` gives the
+    same by name, for an observer's sensors and for measured disturbances. With `robust` the
+    constraints are tightened to allow for all these; without, they are only checked against.
     The true plant is any blend of `plant` and `plants`, or a vehicle within the ranges in
     `vehicle`. It may change at every sample.
     """
@@ -122,6 +124,7 @@ class Disturbance(Table):
     w_min: Vector | None = None
     w_max: Vector | None = None
     noise: Vector | None = None
+    sensor_error: dict[Name, Number] | None = None
     robust: StrictBool = True
     plants: tuple[PlantVertex, ...] | None = Field(default=None, max_length=MAX_VERTICES)
     vehicle: VehicleRanges | None = None
@@ -131,13 +134,23 @@ class Disturbance(Table):
         if (self.w_min is None) != (self.w_max is None):
             missing = "w_min" if self.w_min is None else "w_max"
             raise InputError("is missing", "Bound w on both sides.", key=f"disturbance.{missing}")
-        if self.noise and min(self.noise) < 0:
+        errors = {"noise": self.noise or (), "sensor_error": (self.sensor_error or {}).values()}
+        for key in (key for key, sizes in errors.items() if min(sizes, default=0) < 0):
             raise InputError(
                 "must not be negative",
                 "Give the largest size of each error.",
-                key="disturbance.noise",
+                key=f"disturbance.{key}",
             )
         return self
+
+    def check_sensors(self, names: tuple[str, ...]) -> None:
+        """`names` are the signals that the controller reads from the plant."""
+        for name in (name for name in self.sensor_error or () if name not in names):
+            raise InputError(
+                f"{name!r} is not a signal that the controller measures",
+                f"Choose among {listed(names)}.",
+                key="disturbance.sensor_error",
+            )
 
     def check_against(self, plant: Plant) -> None:
         check_length("disturbance.noise", self.noise, len(plant.state_names), "state")

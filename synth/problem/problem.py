@@ -209,6 +209,11 @@ class Problem(Table):
         for option in (self.observer, self.settling):
             if option:
                 option.check_against(plant)
+        if self.disturbance:
+            sensors = self.observer.sensors if self.observer else plant.state_names
+            estimated = (self.observer and self.observer.estimated) or ()
+            sensed = tuple(name for name in plant.measured_names if name not in estimated)
+            self.disturbance.check_sensors(sensors + sensed)
         if self.schedule and (single := self.observer or self.settling):
             raise InputError(
                 "cannot be combined with schedule, whose members have different models",

@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from empc.base.arrays import Ints
+from empc.base.arrays import Floats, Ints
 from empc.synth.fixed.controller import Shell
 from empc.synth.fixed.exact_input_stage import InputStage
 from empc.synth.fixed.input_stage import WIDEST, InputTables, Periphery
 from empc.synth.fixed.words import WordFormat, saturated, to_lanes
 from empc.synth.rounding.converters import CountedOutput, converter_table, read_count
-from empc.synth.rounding.observer import RoundedObserver, most_fraction_bits, sensor_formats
+from empc.synth.rounding.observer import RoundedObserver, most_fraction_bits
 from empc.synth.rounding.stage_rows import (
     Computed,
     RoundedRow,
@@ -35,13 +35,23 @@ def with_input_stage(controller: S, stage: InputStage | None) -> S:
     """`controller` with this stage. Further parameters, such as a bank's selector, are measured."""
     if stage is None or not (len(stage.rest) or stage.converters):
         return controller
+    return replace(controller, input_stage=_rounded(controller, stage)[0])
+
+
+def estimate_rounding(controller: Shell, stage: InputStage) -> Floats:
+    """The most that the integer stage's arithmetic adds to each estimate in one sample."""
+    return _rounded(controller, stage)[1]
+
+
+def _rounded(controller: Shell, stage: InputStage) -> tuple[InputTables, Floats]:
     stage = stage.extended(len(controller.parameters))
     steps = _ESTIMATE_STEPS * np.array([word.lsb for word in controller.parameters])
     for fraction_bits in range(_FEWEST_FRACTION_BITS, most_fraction_bits(controller) + 1):
-        tables = _Rounding(controller, stage, fraction_bits).tables()
+        rounding = _Rounding(controller, stage, fraction_bits)
+        tables = rounding.tables()
         if not tables.periphery or (tables.periphery.errors[0] <= steps)[stage.estimated].all():
             break
-    return replace(controller, input_stage=tables)
+    return tables, rounding.per_sample
 
 
 class _Rounding:
@@ -51,6 +61,7 @@ class _Rounding:
         self._shell, self._stage = shell, stage
         self._converters = {word.name: word for word in stage.converters}
         self._errors = np.zeros((2, len(shell.parameters)))
+        self.per_sample = np.zeros(stage.estimate_count)
         self._inner: list[Computed] = []
         self._actuators = [
             CountedOutput(
@@ -112,7 +123,8 @@ class _Rounding:
         )
 
     def _measurement_formats(self) -> list[WordFormat]:
-        stage, sensors = self._stage, sensor_formats(self._shell, self._stage)
+        stage, shell = self._stage, self._shell
+        sensors = stage.sensor_formats(shell.parameters, shell.outputs, shell.input_bits)
         places = stage.M[:, len(sensors) : stage.measurement_count].argmax(axis=0)
         formats = [*sensors, *(self._shell.parameters[k] for k in places)]
         return [self._converters.get(word.name, word) for word in formats]
@@ -146,6 +158,7 @@ class _Rounding:
         self._inner += observer.innovations + observer.estimates
         half_steps = [abs(word.lsb) / 2 for word in self._formats]
         self._errors[:, self._stage.estimated] = observer.errors(half_steps)
+        self.per_sample = abs(observer.rounding).sum(axis=1)
         return observer.predictions, observer.estimates
 
     def _integral(self, word: Source, k: int, sources: list[Source]) -> Computed:

@@ -8,7 +8,6 @@ import numpy as np
 from empc.base.arrays import Floats
 from empc.synth.fixed.controller import Shell
 from empc.synth.fixed.exact_input_stage import InputStage
-from empc.synth.fixed.words import WordFormat
 from empc.synth.rounding.stage_rows import Computed, Source, rounded_row, terms_of
 
 # An observer's words fit a lane with room to spare.
@@ -20,20 +19,6 @@ _HEADROOM = 2
 def most_fraction_bits(shell: Shell) -> int:
     """The most that an estimate can have beyond those of its parameter."""
     return (_LONGEST // (_HEADROOM * shell.input_limit)).bit_length() - 1
-
-
-def sensor_formats(shell: Shell, stage: InputStage) -> list[WordFormat]:
-    """A state's is its parameter's. An output's holds all that the estimates and inputs give."""
-    if not (estimator := stage.estimator):
-        return []
-    words = [shell.parameters[k] for k in stage.estimated] + list(shell.outputs)
-    own, found = {word.name: word for word in words}, []
-    ends = np.array([(word.min, word.max) for word in words])
-    for name, row in zip(estimator.names, estimator.sensors, strict=True):
-        low, high = np.sort(row[:, None] * ends, axis=1).sum(axis=0)
-        spanning = WordFormat.spanning(name, low, high + (low == high), shell.input_bits)
-        found.append(own.get(name, spanning))
-    return found
 
 
 class RoundedObserver:
@@ -65,8 +50,9 @@ class RoundedObserver:
             for row, own in zip(gains, z, strict=True)
         ]
 
-    def errors(self, half_steps: list[float]) -> Floats:
-        """Two rows: the most that rounding ever adds to z, and that these errors in v do."""
+    @property
+    def rounding(self) -> Floats:
+        """A column for each row: what its largest error adds to z in one sample."""
         estimator = self._estimator
         of_estimates, of_predictions, of_innovations = (
             [row.error for _, row in part]
@@ -77,9 +63,14 @@ class RoundedObserver:
             estimator.correction * of_predictions,
             estimator.L[:, self._used] * of_innovations,
         ]
+        return np.hstack(rounding)
+
+    def errors(self, half_steps: list[float]) -> Floats:
+        """Two rows: the most that rounding ever adds to z, and that these errors in v do."""
+        estimator = self._estimator
         reading = estimator.correction @ self._stage.N[-len(estimator.A) :, : len(half_steps)]
         reading[:, : len(estimator.names)] = estimator.L
-        effects = np.hstack(rounding), reading * half_steps
+        effects = self.rounding, reading * half_steps
         return np.array([estimator.lasting_effect(each).sum(axis=1) for each in effects])
 
     def _prediction(self, k: int, known: list[Source], z: list[Source]) -> Computed:

@@ -7,6 +7,7 @@ are deviations from the operating point.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -65,8 +66,8 @@ class Regulator:
 
     def in_v(self, dynamics: Dynamics) -> Dynamics:
         """The same plant, driven by v instead of u."""
-        A, B = np.hsplit(dynamics.step, [len(self.origin)])
-        return replace(dynamics, step=np.hstack([A + B @ self.L, B]))
+        A, B = np.hsplit(dynamics.step, [len(dynamics.step)])
+        return replace(dynamics, step=np.hstack([A + B @ self.L[:, : len(A)], B]))
 
     def restore(self, terminal: Terminal, *, needs_gain: bool) -> Terminal:
         """The same design, with its gain for u instead of v, and its set in absolute units."""
@@ -134,7 +135,8 @@ def design_terminal(
 ) -> Terminal:
     """The chosen terminal cost and set. A computed set is invariant for any `disturbance` on ξ⁺.
 
-    With `modes`, a control invariant set serves those plants instead.
+    With `modes`, a control invariant set serves those plants instead. They may lack the last
+    entries of ξ, of which the set is then independent.
     """
     plant, cost, given = regulator.plant, regulator.cost, regulator.constraints
     Q, R = np.array(cost.Q), np.array(cost.R)
@@ -163,7 +165,7 @@ def design_terminal(
         facets, steps = given.terminal_facets or _INNER_FACETS, given.terminal_iterations
         rate = given.terminal_contraction or _INNER_CONTRACTION
         find_inner = (
-            partial(common_invariant_set, [[regulator.in_v(v) for v in own] for own in modes], rows)
+            partial(_common_set, regulator, modes, rows)
             if modes
             else partial(control_invariant_set, A, B, rows, disturbance)
         )
@@ -172,6 +174,13 @@ def design_terminal(
     if not isinstance(cost.terminal, str):
         P = np.array(cost.terminal)
     return Terminal(P, region, K, _cost_decreases(plant, Q, R, P, K))
+
+
+def _common_set(regulator: Regulator, modes: Modes, rows: Polytope, **options: Any) -> Polytope:
+    n, kept = len(regulator.origin), len(modes[0][0].step)
+    in_v = [[regulator.in_v(vertex) for vertex in mode] for mode in modes]
+    rows = Polytope(np.delete(rows.A, range(kept, n), axis=1), rows.b)
+    return common_invariant_set(in_v, rows, **options).preimage(np.eye(kept, n))
 
 
 def _cost_decreases(

@@ -89,6 +89,7 @@ def _no_set(mpc: Mpc, regulator: Regulator, shrink_remedy: str, failure: InputEr
             options = ["narrow the family"]
         case EmptySetError() if mpc.tracked and given.terminal == "lqr":
             options = ["widen the constraints on which every steady state lies"]
+            options += [shrink_remedy] * mpc.problem.is_robust
         case EmptySetError():
             slower = given.terminal != "lqr" and given.terminal_contraction
             options = [shrink_remedy, "widen the constraints" * bool(shrink_remedy or not slower)]

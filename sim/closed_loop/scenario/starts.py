@@ -35,6 +35,8 @@ def initial_states(
     scenario, states = setting.scenario, setting.layout.count(Role.STATE)
     if isinstance(scenario.x0, tuple):
         return np.tile(scenario.x0, (scenario.runs, 1))
+    if certified and (observer := setting.mpc.problem.observer):  # as the proof assumes
+        return np.tile(observer.x0 or setting.augmented.origin[:states], (scenario.runs, 1))
     if _starts_at_rest(setting):
         return np.tile(_rest(setting)[:states], (scenario.runs, 1))
 

@@ -14,7 +14,7 @@ from empc.sim.plants.linear import drift_of, step_matrix
 from empc.synth.description.parameters import Role
 from empc.synth.mpqp.gauge import Gauge, slopes
 from empc.synth.mpqp.partition import Partition
-from empc.synth.problem import Disturbance
+from empc.synth.problem import Disturbance, Scenario
 from empc.synth.problem.scenario import Profile
 
 NEAR_EDGE = 0.9  # of the gauge, which is 1 on the edge
@@ -29,10 +29,19 @@ def facet_gauges(partition: Partition) -> tuple[Floats, Floats]:
     return gauges, -gauges @ partition.physical(centre)
 
 
+def bounded_errors(scenario: Scenario, sizes: Floats, runs: int, rng: Generator) -> Floats:
+    """For each run, errors within ±`sizes`. In the worst case they are at their ends."""
+    rule = scenario.disturbance or "worst-case"
+    if rule == "none" or not sizes.any():
+        return np.zeros((runs, len(sizes)))
+    share = rng.uniform(-1, 1, (runs, len(sizes)))
+    return np.asarray(sizes * (np.sign(share) if rule == "worst-case" else share))
+
+
 class Unknowns:
     def __init__(self, setting: Setting, partition: Partition) -> None:
         given = setting.mpc.problem.disturbance or Disturbance()
-        self._rule = setting.scenario.disturbance or "worst-case"
+        self._scenario, self._rule = setting.scenario, setting.scenario.disturbance or "worst-case"
         # Without bounds, only a profile moves w.
         zero = np.zeros(len(setting.plant.disturbance_names))
         self._low, self._high = np.array(given.w_min or zero), np.array(given.w_max or zero)
@@ -41,10 +50,7 @@ class Unknowns:
             self._find_worst_corners(setting, partition)
 
     def noise(self, runs: int, rng: Generator) -> Floats:
-        if self._rule == "none" or not self._noise.any():
-            return np.zeros((runs, len(self._noise)))
-        share = rng.uniform(-1, 1, (runs, len(self._noise)))
-        return np.asarray(self._noise * (np.sign(share) if self._rule == "worst-case" else share))
+        return bounded_errors(self._scenario, self._noise, runs, rng)
 
     def disturbance(
         self, time: float, theta: Floats, u: Floats, d: Floats, last: Floats | None, rng: Generator

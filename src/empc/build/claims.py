@@ -47,7 +47,7 @@ _NO_CLAIMS = frozenset({"format", "seconds", "conditions", "reason"})
 _LATER_KEYS = {"period", "input_slack", "bound_at_word", "shared_witness", "loop_loss"}
 _LATER_KEYS |= {"fallback", "rate_limits", "measurements", "form", "max_min", "running"}
 _LATER_KEYS |= {"plant", "plants", "vehicle", "switching"}
-_LATER_KEYS |= {"settling"}
+_LATER_KEYS |= {"settling", "sensor_error"}
 _EDGE_WORDS = 1000
 
 
@@ -219,7 +219,9 @@ def _closed_loop(
     stored, loop = build.closed_loop, posed.loop
     if not (stored and loop):
         return Check(name, False, "only one of the problem and the build has a disturbance")
-    fresh = prove_loop(build.problem, loop, design, bank_rows, progress)
+    if stored.verdict == "not covered":
+        return Check(name, True, "it is not covered, so nothing is claimed")
+    fresh = prove_loop(build.problem, design, bank_rows, progress)
     if fresh.verdict != stored.verdict:
         return Check(name, False, f"the closed loop is {fresh.verdict}, not {stored.verdict}")
     if build.lacks_its_proof:

@@ -16,11 +16,13 @@ from empc.build.settling import prove_settling
 from empc.sim.closed_loop.loss import Comparison, LoopLoss
 from empc.synth.certificate.closed_loop import ClosedLoop, certify_loop
 from empc.synth.certificate.design import Design
-from empc.synth.certificate.running import uncovered_converter
+from empc.synth.certificate.running import deployment_of
 from empc.synth.certificate.settling import SettlingProof
+from empc.synth.description.deployed import uncovered
 from empc.synth.description.describe import describe
-from empc.synth.description.disturbed import DisturbedPlant, uncovered_feature
+from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.description.mpc import Mpc
+from empc.synth.description.uncertain import narrowing
 from empc.synth.fixed.exact_input_stage import InputStage
 from empc.synth.fixed.output_stage import OutputStage
 from empc.synth.formulation.formulate import Formulation, formulate, proposing_ranges
@@ -83,13 +85,11 @@ class Stage:
 def formulation_of(problem: Problem, allows_for_slack: bool) -> Formulation:
     """`allows_for_slack` tightens the mpQP as if the input slack were noise."""
     found = formulate(problem)
-    if not (allows_for_slack and (table := problem.disturbance)):
+    if not (allows_for_slack and problem.disturbance):
         return found
     low, high = parameter_range(found.mpqp)
     spans = (high - low)[: len(Mpc.of(problem).plant.state_names)]
-    noise = problem.precision.input_slack * spans + (table.noise or 0)
-    table = table.model_copy(update={"noise": tuple(noise.tolist())})
-    return replace(formulate(problem.model_copy(update={"disturbance": table})), loop=found.loop)
+    return formulate(problem, spare_noise=problem.precision.input_slack * spans)
 
 
 def pose(problem: Problem, allows_for_slack: bool, _: Progress) -> Posed:
@@ -135,24 +135,18 @@ def bank_rows_of(problem: Problem, partitions: Iterable[Partition]) -> Floats | 
 
 
 def prove_loop(
-    problem: Problem,
-    loop: DisturbedPlant,
-    design: Design,
-    bank_rows: Floats | None,
-    progress: Progress,
+    problem: Problem, design: Design, bank_rows: Floats | None, progress: Progress
 ) -> ClosedLoop:
     """The closed-loop certificate, with the volume of its set."""
-    if feature := uncovered_feature(problem) or uncovered_converter(loop, design.controller):
+    described = describe(Mpc.of(problem))
+    if feature := uncovered(described):
         return ClosedLoop("not covered", reason=f"the certificate does not cover {feature}")
-    result = certify_loop(
-        loop, design.partition, design.controller, progress, design.certificate, bank_rows
-    )
-    if result.counter_example and problem.io:  # whose step takes the rounding to be the worst
-        return ClosedLoop("undecided", reason="it fails if the converters round the worst way")
-    if result.verdict == "undecided" and loop.vertices:
-        key = "vehicle" if problem.vehicle else "plants"
-        other = "raise precision.input_bits" if problem.is_robust else "make the design robust"
-        return replace(result, reason=f"{result.reason}; narrow disturbance.{key}, or {other}")
+    deployment = deployment_of(described, design.controller)
+    loop = deployment.with_signals
+    known = design.partition, design.controller, progress, design.certificate, bank_rows
+    result = certify_loop(loop, *known, runs=deployment.runs)
+    if result.verdict == "undecided":
+        return replace(result, reason=f"{result.reason}; {_remedy(described.mpc)}")
     if result.set is None:
         return result
     volume = _volume(Polytope(result.set.A, result.set.b))
@@ -193,7 +187,7 @@ STAGES = POSE, PRECISION, SOLVE, TABLES, LOSS, PROOF = (
         "closed_loop",
         "checking the closed loop",
         prove_loop,
-        lambda d: (d.problem, d.posed.loop, d.design, d.bank_rows),
+        lambda d: (d.problem, d.design, d.bank_rows),
         applies=lambda d: d.posed.loop,
     ),
 )
@@ -205,6 +199,19 @@ SETTLING = Stage(
     lambda d: (d.problem, d.design, d.closed_loop),
     applies=lambda d: d.problem.settling,
 )
+
+
+def _remedy(mpc: Mpc) -> str:
+    """What to change about an undecided loop."""
+    problem = mpc.problem
+    options = [narrowing(problem)] * problem.is_uncertain
+    if not problem.is_robust:
+        options.append("make the design robust")
+    elif mpc.constraints.terminal == "control-invariant":
+        options.append("raise precision.input_bits")
+    else:
+        options += ['set constraints.terminal = "control-invariant"', "raise precision.input_bits"]
+    return ", or ".join(options)
 
 
 def _as_posed(problem: Problem) -> Problem:

@@ -11,7 +11,10 @@ from empc.check.checker import FORMAT
 from empc.firmware.c import c_stem
 from empc.firmware.c.tables import integer_tables
 from empc.hdl.verilog import module_name
+from empc.synth.certificate.running import deployment_of
+from empc.synth.description.describe import describe
 from empc.synth.description.disturbed import DisturbedPlant
+from empc.synth.description.mpc import Mpc
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.tree import TreeController
 from empc.synth.mpqp.gauge import Gauge
@@ -24,6 +27,7 @@ def model_of(build: Build) -> dict[str, Any]:
     loop: dict[str, Any] = {
         "verdict": build.closed_loop and build.closed_loop.verdict,
         "plants": [],
+        "observer": bool(build.problem.observer and build.certified),
     }
     model = {
         "format": FORMAT,
@@ -35,9 +39,10 @@ def model_of(build: Build) -> dict[str, Any]:
         found = formulation_of(build.problem, build.allows_for_slack)
         model |= asdict(found.transcribe())
         model["centre"] = Gauge.of(build.designs[0].partition).centre.tolist()
-        if found.loop and (region := build.certified):
+        if region := build.certified:
+            seen = deployment_of(describe(Mpc.of(build.problem)), controller).with_signals
             loop["point"] = Polytope(region.A, region.b).chebyshev_ball()[0].tolist()
-            loop["plants"] = [_plant(plant) for plant in found.loop.vertices or [found.loop]]
+            loop["plants"] = [_plant(plant) for plant in seen.vertices or [seen]]
     tables = {name: table.values.tolist() for name, table in integer_tables(controller).items()}
     return model | {"defines": _defines(controller), "tables": tables}
 
@@ -47,7 +52,8 @@ def _plant(loop: DisturbedPlant) -> dict[str, Any]:
     sizes = np.where(loop.limits_input, abs(loop.G).sum(axis=1), 1)
     loop = replace(loop, G=loop.G / sizes[:, None], g=loop.g / sizes)
     keys = "A", "B", "E", "drift", "w_min", "w_max", "noise", "G", "g"
-    return {key: getattr(loop, key).tolist() for key in keys}
+    signals = {"states": len(loop.A) - len(loop.signals), "changing": loop.changing}
+    return {key: getattr(loop, key).tolist() for key in keys} | signals
 
 
 def _defines(controller: FixedController) -> dict[str, int | None]:

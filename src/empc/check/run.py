@@ -17,7 +17,7 @@ FOLDER = "check"
 # The keys of report.json that state a claim, or decide whether one is left out.
 _CLAIMS = (
     *("parameters", "outputs", "word_bits", "status_band", "input_slack", "bound_at_word"),
-    *("shared_witness", "closed_loop", "schedule"),
+    *("shared_witness", "closed_loop", "settling", "schedule"),
 )
 
 

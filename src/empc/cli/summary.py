@@ -108,8 +108,8 @@ def _closed_loop(report: Report) -> list[str]:
         volume = "" if region["volume"] is None else f", volume {region['volume']:.3g}"
         return [
             "",
-            "Closed loop: proved. The integer controller keeps every constraint and the status ok",
-            f"for ever, from a set of {region['facets']:,} facets{volume}. This assumes that",
+            "Closed loop: proved. The integer controller keeps each hard constraint and the status",
+            f"ok for ever, from a set of {region['facets']:,} facets{volume}. This assumes that",
             *(f"  - {condition}" for condition in loop["assumptions"]["conditions"]),
             stability,
         ]

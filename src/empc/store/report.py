@@ -20,12 +20,7 @@ from empc.store.schema import (
     WORD,
 )
 from empc.synth.bank import Bank
-from empc.synth.certificate.closed_loop.result import (
-    ASSUMPTIONS,
-    CONVERTER_ASSUMPTION,
-    MAX_MIN_ASSUMPTION,
-    plant_assumptions,
-)
+from empc.synth.certificate.closed_loop.assumptions import assumptions_of
 from empc.synth.certificate.design import Design
 from empc.synth.certificate.running import error_budget
 from empc.synth.certificate.settling.result import SETTLING_ASSUMPTIONS
@@ -169,7 +164,6 @@ def _closed_loop(build: Build) -> Report | None:
     if result is None or table is None:
         return None
     region, example = result.set, result.counter_example
-    is_max_min = isinstance(build.controller, MaxMinController)
     return {
         "holds": result.holds,
         "verdict": result.verdict,
@@ -179,14 +173,10 @@ def _closed_loop(build: Build) -> Report | None:
             "w_min": list(table.w_min or ()),
             "w_max": list(table.w_max or ()),
             "noise": list(table.noise or ()),
+            "sensor_error": dict(table.sensor_error or {}),
             "plants": table.model_dump(mode="json")["plants"],
             "vehicle": {key: list(ends) for key, ends in build.problem.vehicle_ranges.items()},
-            "conditions": [
-                *plant_assumptions(build.problem),
-                *ASSUMPTIONS[1:],
-                *[CONVERTER_ASSUMPTION] * bool(build.problem.io),
-                *[MAX_MIN_ASSUMPTION] * is_max_min,
-            ],
+            "conditions": assumptions_of(build.problem, build.controller),
         },
         "counter_example": encode(COUNTER_EXAMPLE, example),
         "set": region and {"facets": len(region.b), **encode(CERTIFIED_SET, region)},

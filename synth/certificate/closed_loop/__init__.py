@@ -8,7 +8,8 @@ partition nor the design that led to it. A max–min law is proved region by reg
 error certificate, and so shares that one's assumptions.
 """
 
+from empc.synth.certificate.closed_loop.assumptions import ASSUMPTIONS
 from empc.synth.certificate.closed_loop.certify import certify_loop
-from empc.synth.certificate.closed_loop.result import ASSUMPTIONS, ClosedLoop, CounterExample
+from empc.synth.certificate.closed_loop.result import ClosedLoop, CounterExample
 
 __all__ = ["ASSUMPTIONS", "ClosedLoop", "CounterExample", "certify_loop"]

@@ -46,10 +46,15 @@ def spans(formats: tuple[WordFormat, ...]) -> tuple[Floats, Floats]:
 
 
 def measurement_error(loop: DisturbedPlant, controller: FixedController) -> Floats:
-    """The bound on |e| for each state: the noise, half a step, and the conversion's rounding."""
+    """The bound on |e| for each state: the noise, half a step, and the conversion's rounding.
+
+    A signal is its word, so it has none.
+    """
     middle, half = spans(controller.parameters)
     steps = np.array([f.lsb for f in controller.parameters])
-    return np.asarray(loop.noise + steps / 2 + ROUNDING * (abs(middle) + half))
+    error: Floats = loop.noise + steps / 2 + ROUNDING * (abs(middle) + half)
+    error[list(loop.signals)] = 0
+    return error
 
 
 def true_states(
@@ -78,7 +83,9 @@ def step_constraints(
         distinct = np.unique(rows, axis=0, return_index=True)[1]
         return StepConstraints(rows[distinct], now[distinct], then[distinct])
     n, m = loop.B.shape
-    boundary, boundary_bound = true_states(measured, loop, controller)
+    # A row on the signals alone is assumed, not proved.
+    on_state = np.delete(measured[:, :-1], loop.signals, axis=1).any(axis=1)
+    boundary, boundary_bound = true_states(measured[on_state], loop, controller)
     needed = ~_kept_by_clamp(loop, controller)
     G, has_input = loop.G[needed], loop.involves_input[needed, None]
     now = np.vstack([np.zeros_like(boundary), G[:, :n] * has_input])

@@ -15,6 +15,7 @@ from empc.sim.sequence.script import play, random_script
 from empc.sim.sequence.stage import rounded_stage
 from empc.sim.verify.sequences import sequence_checks
 from empc.synth.fixed.words import NOT_A_NUMBER, Status, to_lanes, to_values
+from empc.synth.sets import Polytope
 from tests.support.observed import OBSERVED, OVEN, SERVO
 from tests.support.paths import ROOT
 from tests.support.tables import ABSENT, changed, example_tables
@@ -216,16 +217,18 @@ def test_a_robust_design_allows_for_the_converters():
     assert counted.simulate(worst_case=True, steps=50).passed
     io["x1"]["range"] = [-1, 1]
     narrow = empc.compile(empc.Problem(**ROBUST | {"io": io})).report["closed_loop"]
-    assert narrow["verdict"] == "not covered" and "saturates" in narrow["reason"]
+    region = Polytope(narrow["set"]["A"], narrow["set"]["b"])
+    assert region.bounds()[1][0] == pytest.approx(1, abs=0.01)  # the sensor never saturates
 
 
-def test_a_robust_design_allows_for_the_observer_but_claims_no_proof():
-    tables = changed(ROBUST, {"observer.sensors": ["x1"], "disturbance.noise": [0.0005, 0]})
-    observed, ideal = (
-        empc.compile(empc.Problem(**changed(tables, more))) for more in ({}, {"observer": ABSENT})
-    )
-    assert observed.report["closed_loop"]["verdict"] == "not covered"
-    assert observed.report["terminal_set"]["volume"] < 0.97 * ideal.report["terminal_set"]["volume"]
+def test_a_proved_observer_is_simulated_from_its_reset_with_the_stated_errors():
+    observed = {"observer.sensors": ["x1"], "disturbance.sensor_error": {"x1": 0.0005}}
+    controller = empc.compile(empc.Problem(**changed(ROBUST, observed)))
+    assert controller.report["closed_loop"]["holds"]
+    assert controller.simulate(worst_case=True, steps=50).passed
+    calm = changed(ROBUST, observed | {"disturbance.w_min": 0, "disturbance.w_max": 0})
+    run = empc.compile(empc.Problem(**calm)).simulate(worst_case=True, steps=50)
+    assert 1e-4 < abs(run["x1"].values).max() < 2e-3
 
 
 @pytest.mark.parametrize("on", ["fixed", "c"])

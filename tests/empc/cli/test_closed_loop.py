@@ -61,18 +61,10 @@ def test_a_refutation_fails_only_a_robust_design(tmp_path, robust, exit_code):
     assert read_folder(tmp_path / "out").closed_loop.counter_example.state.tolist() == [x]
 
 
-@pytest.mark.parametrize(
-    ("table", "feature"),
-    [
-        ("soft = { terminal = 100 }", "soft constraints"),
-        ('tracking = { outputs = ["x1"], weight = 1 }', "references"),
-        ("family = { ends = [{ A = 1.4 }, { A = 1.5 }] }", "families"),
-    ],
-)
-def test_what_is_not_covered_never_holds(tmp_path, table, feature):
-    result, loop = build(tmp_path, "lqr", "false", table)
+def test_what_is_not_covered_never_holds(tmp_path):
+    result, loop = build(tmp_path, "lqr", "false", "family = { ends = [{ A = 1.4 }, { A = 1.5 }] }")
     assert (result.exit_code, loop["holds"], loop["verdict"]) == (0, False, "not covered")
-    assert f"neither proved nor refuted; the certificate does not cover {feature}" in result.stdout
+    assert "neither proved nor refuted; the certificate does not cover a family" in result.stdout
 
 
 def test_a_malformed_certificate_is_refused(tmp_path):

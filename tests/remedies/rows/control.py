@@ -8,6 +8,8 @@ from tests.support.tables import changed
 
 NO_SET = 'set constraints.terminal = "none"'
 INTEGRAL = {"tracking.integral": 0.1, "tracking.integral_min": -5, "tracking.integral_max": 5}
+PREVIEWED = {"plant.F": 0.1, "preview": PREVIEW["preview"]}
+ANY_SET, INNER_SET = ({"constraints.terminal": kind} for kind in ("none", "control-invariant"))
 RANGED = {"constraints.theta_min": -6, "constraints.theta_max": 6}
 SOFT = changed(LAG, RANGED | {"soft.state": 10})
 
@@ -209,6 +211,34 @@ ROWS = [
         'family: cannot be combined with the "lqr" terminal set and tracking',
         {"Remove family": AS_WRITTEN, NO_SET: AS_WRITTEN},
     ),
+    Row(
+        ROBUST,
+        {"soft.terminal": 10},
+        "disturbance.robust: cannot be combined with a soft terminal set",
+        {"Set it to false": {"disturbance.robust": False}, "remove soft": AS_WRITTEN},
+    ),
+    Row(
+        ROBUST,
+        PREVIEWED | {"tracking": TRACKING["tracking"]},
+        'constraints.terminal: "lqr" is robust for references alone',
+        {'"control-invariant"': INNER_SET},
+    ),
+    Row(
+        ROBUST,
+        {"tracking": TRACKING["tracking"] | {"r_max": 4.9}},
+        "tracking.r_max: the reference 4.9 leaves no room",
+        {"between those": {"tracking.r_max": 4.7}, '"control-invariant"': INNER_SET},
+    ),
+    Row(
+        ROBUST,
+        {"tracking": TRACKING["tracking"], "disturbance.w_min": -2, "disturbance.w_max": 2},
+        "constraints.terminal: no steady state leaves room",
+        {
+            "Widen the constraints": {"constraints.u_min": -4, "constraints.u_max": 4},
+            "narrow disturbance.w_min": {"disturbance.w_min": -0.1, "disturbance.w_max": 0.1},
+            f"{NO_SET} and disturbance.robust = false": AS_WRITTEN,
+        },
+    ),
     Row(FAMILY, {"cost.terminal": "none"}, "family: has no effect", {"Remove": without("family")}),
     *(
         Row(
@@ -218,9 +248,7 @@ ROWS = [
             {"Set it to false": {"disturbance.robust": False}},
         )
         for feature, words in [
-            (RANGED | {"soft.state": 10}, "soft constraints"),
-            ({"plant.F": 0.1, "preview": PREVIEW["preview"]}, "a preview"),
-            ({"tracking": TRACKING["tracking"]}, "references"),
+            (PREVIEWED | {"disturbance.plants": [{"B": 0.9}]} | ANY_SET, "measured or estimated"),
             ({"family": FAMILY["family"]}, "a family"),
             ({"horizon.substeps": 2}, "substeps"),
         ]

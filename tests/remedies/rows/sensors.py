@@ -79,9 +79,15 @@ ROWS = [
     ),
     Row(
         ROBUST,
-        {"observer.disturbance": "input"},
-        "disturbance.robust: cannot be combined with estimated",
+        {"observer.disturbance": "output"},
+        "disturbance.robust: cannot be combined with an estimated output disturbance",
         {"false": {"disturbance.robust": False, "constraints.terminal": "none"}},
+    ),
+    undone(
+        ROBUST,
+        {"disturbance.sensor_error": {"u1": 0.1}},
+        "disturbance.sensor_error: 'u1' is not a signal that the controller measures",
+        "Choose among",
     ),
     undone(COUNTED, {"io.u1.range": [0, 1e-320]}, "io.u1.range: is too narrow", "Widen it"),
     undone(READ, {"io.x1.range": [100, 200]}, "io.x1.range: lies outside", "plant's units"),

@@ -15,13 +15,13 @@ from empc.sim.closed_loop import simulate
 from empc.store.folder import read_folder, write_folder
 from empc.store.report import make_report
 from empc.synth.certificate.closed_loop import certify_loop
-from empc.synth.description.disturbed import uncovered_feature
 from empc.synth.description.dynamics import discretise
 from empc.synth.description.uncertain import held, rates_of, vertex_rates
 from empc.synth.fixed.words import Status
 from empc.synth.problem import Problem, Scenario, formulate
 from empc.synth.sets import Polytope
 from tests.remedies.problems import BODY, CAR, TRUCK
+from tests.support.deployed import MEASURED
 from tests.support.disturbed import built_cart, cart, corners
 from tests.support.tables import changed
 
@@ -172,11 +172,8 @@ def test_the_worst_case_changes_the_plant():
     assert not simulate(robust.problem, exact.design, WORST, certified=exact.certified).passed
 
 
-def test_an_observer_is_not_covered():
-    observer = {"sensors": ["x1"], "process_noise": [1, 1], "sensor_noise": [1]}
-    build = compile_problem(
-        cart(UNCERTAIN, {"observer": observer, "disturbance": {"robust": False}})
-    )
+def test_a_measured_disturbance_is_not_covered():
+    build = compile_problem(cart(UNCERTAIN, MEASURED, {"disturbance": {"robust": False}}))
     assert "uncertain plant" in build.closed_loop.reason
 
 
@@ -210,7 +207,7 @@ def test_each_member_allows_for_all_speeds_that_can_choose_it():
 )
 def test_a_bank_is_not_covered_if_its_speed_can_saturate_the_converter(ends, is_covered):
     problem = Problem(**BANK, io={"speed": {"counts": [0, 1023], "range": ends}})
-    assert {uncovered_feature(member) is None for member in problem.members()} == {is_covered}
+    assert {member.uncovered is None for member in problem.members()} == {is_covered}
 
 
 def test_an_error_in_a_banks_curvature_is_not_covered_without_a_w_for_it():
