@@ -92,6 +92,8 @@ def sampled_plant(mpc: Mpc) -> DisturbedPlant:
     plant, table = augmented.plant, mpc.problem.disturbance
     n, m = plant.B.shape
     w_min, w_max, noise = (table.w_min, table.w_max, table.noise) if table else (None,) * 3
+    named = (table and table.sensor_error) or {}
+    errors = np.add(noise or 0, [named.get(name, 0.0) for name in mpc.plant.state_names])
     return DisturbedPlant(
         A=plant.A,
         B=plant.B,
@@ -99,7 +101,7 @@ def sampled_plant(mpc: Mpc) -> DisturbedPlant:
         drift=plant.drift + np.zeros(n),
         w_min=np.array(w_min or ()),
         w_max=np.array(w_max or ()),
-        noise=np.array(noise) @ augmented.x[:, :n] if noise else np.zeros(n),
+        noise=errors @ augmented.x[:, :n],
         G=np.zeros((0, n + m)),
         g=np.zeros(0),
         keys=(),

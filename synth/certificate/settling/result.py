@@ -8,7 +8,7 @@ from empc.synth.certificate.closed_loop.result import CertifiedSet, Verdict
 SETTLING_ASSUMPTIONS = (
     "the plant is exactly the file's own linear model, discretised at the controller's period",
     "w is constant during each sample, and within w_min and w_max",
-    "each state is measured to within its noise, and rounded to the nearest word",
+    "each state is measured to within its noise and sensor_error, and rounded to the nearest word",
     "each output is applied exactly, and is fed back by the controller, or as the nearest word",
 )
 

@@ -125,6 +125,21 @@ def test_hostile_runs_settle_in_time_and_come_near_the_bounds(variant):
     assert (np.ptp([claim.min, claim.max], axis=0) < 0.1 * np.ptp(vertices, axis=0)).all()
 
 
+def test_from_a_soft_designs_set_a_sensors_error_is_within_the_bounds():
+    sensor = {"w_min": [0, 0], "w_max": [0, 0], "sensor_error": {"x1": 0.1}}
+    ranges = {"theta_min": [-6, -3], "theta_max": [6, 3]}
+    more = {"disturbance": sensor, "constraints": ranges, "settling": {"facets": 20}}
+    build = compile_problem(cart({"soft": {"state": 100}}, more))
+    claim, start = build.analysis.settling.disturbed, build.analysis.settling.start
+    x, plant = (1 - 1e-9) * Polytope(start.A, start.b).vertices(), CART["plant"]
+    for _ in range(claim.steps):
+        u, status = build.controller.evaluate(x + np.array([0.1, 0]))
+        assert (status == Status.OK).all()
+        x = x @ np.transpose(plant["A"]) + u * plant["B"]
+    assert ((claim.min <= x) & (x <= claim.max)).all()
+    assert claim.min[0] < x[0, 0] < -0.09
+
+
 def test_a_start_that_the_loop_loses_is_refuted_by_a_run():
     """Without a terminal set, a horizon of one step brakes too late."""
     short = {"constraints": {"terminal": "none", "u_min": [-0.2], "u_max": [0.2]}}
