@@ -27,5 +27,5 @@ def feedback_error(controller: Shell) -> Floats:
         excess = abs(slope) * limit + abs(middle) - unit / 2
         # Within one range, the exact value is a multiple of 1/`limit`, which is odd: never a tie.
         is_nearest = (word.min, word.max) == (output.min, output.max) and 2 * limit * excess < 1
-        errors[k] = 0 if is_nearest else max(excess, 0) * word.lsb
+        errors[k] = 0 if is_nearest else max(float(excess), 0) * word.lsb
     return errors

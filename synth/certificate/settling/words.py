@@ -74,7 +74,7 @@ class WordBoxes:
     def narrowing(self, room: int) -> Iterator["WordBoxes"]:
         """The boxes for each later step. They are halved while they have at most `room` moves."""
         # A state that has no effect on the next one, such as a past output, gains nothing by it.
-        axes = np.flatnonzero(self.loop.A.any(axis=0))
+        axes = np.flatnonzero(self.loop.A.any(axis=0)).tolist()
         cuts = [(axis, level) for level in range(_HALVINGS) for axis in axes]
         cover = self
         while True:
