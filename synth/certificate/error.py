@@ -31,7 +31,8 @@ from empc.synth.kernels.rows import support, widened
 from empc.synth.mpqp.extension import Pieces
 from empc.synth.mpqp.partition import Partition
 
-_CHUNK, _CHUNKS_PER_ROUND = 64, 16
+_CHUNK, _CHUNKS_PER_ROUND = 64, 8
+_SAME_LAW = 1e-3  # in output steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,10 @@ def bound_error(
     tree = controller.nodes, sides, controller.law_root, laws, float(controller.output_limit)
     lsbs, steps = steps_of(controller)
     optima, piece_errors = pieces.laws * steps[:, None], pieces.errors * steps
-    tables = pieces.wide_rows, pieces.starts, pieces.centres, optima, piece_errors
+    walked, errors = chosen, piece_errors
+    if len(half_space):
+        walked, errors = _without_twins(pieces, chosen, optima, piece_errors)
+    tables = pieces.wide_rows, pieces.starts, pieces.centres, optima, errors
 
     slopes = sum(np.linalg.norm(f[..., :-1], axis=2).max(axis=0) for f in (optima, laws))
     drift, rounding = tolerances.GAP * slopes, rounding_allowance(controller, tolerance)
@@ -75,8 +79,8 @@ def bound_error(
         return found, first_failure(tables, part, half_space, tree, budget, found)
 
     # Each round is spread over all the pieces, so a failure is likely to show early.
-    rounds = -(-len(chosen) // (_CHUNK * _CHUNKS_PER_ROUND))
-    for some in (chosen[start::rounds] for start in range(rounds)):
+    rounds = -(-len(walked) // (_CHUNK * _CHUNKS_PER_ROUND))
+    for some in (walked[start::rounds] for start in range(rounds)):
         results = parallel_map(examine, [some[part].copy() for part in chunks(len(some), _CHUNK)])
         worst = np.max([found for found, _ in results], axis=0)
         if failing := [piece for _, piece in results if piece >= 0]:
@@ -88,6 +92,22 @@ def bound_error(
         failing += chosen[~(clamped <= tolerance / lsbs - overhead).all(axis=1)][:1].tolist()
         worst = np.maximum(worst, clamped.max(axis=0))
     return ErrorBound((worst + overhead) * lsbs, failing)
+
+
+def _without_twins(
+    pieces: Pieces, chosen: Ints, optima: Floats, errors: Floats
+) -> tuple[Ints, Floats]:
+    """A mirrored tree is compared with each piece's image too, which then stands for its twin.
+
+    Returns the pieces that are left, and errors that include the twins' and how their laws differ.
+    """
+    twins, flip = pieces.twins[chosen], np.append(np.ones(optima.shape[2] - 1), -1)
+    apart = abs(optima[chosen] - optima[twins] * flip).sum(axis=2)
+    goes = (twins >= 0) & (twins < chosen) & (apart < _SAME_LAW).all(axis=1)
+    goes &= np.isin(twins, chosen[~goes])
+    errors = errors.copy()
+    np.maximum.at(errors, twins[goes], errors[chosen[goes]] + 2 * apart[goes])
+    return chosen[~goes], errors
 
 
 def clamp_errors(pieces: Pieces, controller: Shell, scale: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from empc.base.arrays import Floats, Ints
 from empc.synth.kernels.jit import kernel
-from empc.synth.kernels.lp import BASIS, DUALS, POINT, maximize, slack, workspace
+from empc.synth.kernels.lp import BASIS, DUALS, POINT, copy_row, maximize, slack, workspace
 
 RegionArrays = tuple[Floats, Ints, Floats, Floats]
 
@@ -20,6 +20,8 @@ RegionArrays = tuple[Floats, Ints, Floats, Floats]
 _ROUNDING = 1e-14
 # The LP's last variable is the distance in these units.
 _FARTHEST = 1e7
+# A guess keeps this share of its reach clear of each row, so that rounding leaves it inside.
+_INSET = 1e-7
 
 
 @kernel
@@ -115,6 +117,50 @@ def distance(
 
 
 @kernel
+def _guess_within(
+    x: Floats,
+    law: Floats,
+    sides: Ints,
+    scales: tuple[Floats, Floats],
+    regions: RegionArrays,
+    region: int,
+    t: float,
+    near: Floats,
+    work: Floats,
+) -> None:
+    """Put in `work` a likely witness at the distance t, from an LP in (θ − x)/(t·reach).
+
+    Its box is the reach, and only the few rows that cut it remain. They are written to `near`.
+    """
+    (rows, starts, optima, _), (reach, allowed), n = regions, scales, len(x)
+    count, own = 0, starts[region + 1] - starts[region]
+    for j in range(own + len(sides) + n):
+        if j < own:
+            copy_row(rows, starts[region] + j, near, count, 1.0)
+        elif j < own + len(sides):
+            output, sign = sides[j - own] // 2, 1.0 - 2 * (sides[j - own] % 2)
+            copy_row(optima[region], output, near, count, -sign)
+            value = 2 * law[output, n] - slack(law, output, x)
+            near[count, n] = t * allowed[output] + sign * (optima[region, output, n] - value)
+        else:  # the nearer end of a parameter's range
+            for k in range(n):
+                near[count, k] = np.sign(x[k]) if k == j - own - len(sides) else 0.0
+            near[count, n] = 1.0
+        room, length = slack(near, count, x), 1e-300
+        for k in range(n):
+            near[count, k] *= t * reach[k]
+            length += abs(near[count, k])
+        near[count, n] = room - _INSET * length
+        copy_row(near, count, near, count, 1 / length)
+        count += near[count, n] < 1
+    for k in range(n):
+        near[count, k] = 1.0
+    maximize(near[count], near, count, -np.inf, work)
+    for k in range(n):
+        work[POINT, k] = x[k] + t * reach[k] * work[POINT, k]
+
+
+@kernel
 def farthest(
     points: Floats,
     law: Floats,
@@ -127,7 +173,8 @@ def farthest(
     """A point beyond `enough` from the region, or -1; its distance; and the gradient there."""
     n = points.shape[1]
     rows, starts = regions[0], regions[1]
-    theta, slope = np.empty(n), np.zeros(n)
+    theta, slope, work = np.empty(n), np.zeros(n), workspace(n)
+    near = np.empty((starts[region + 1] - starts[region] + len(sides) + n + 1, n + 1))
     # The point that lies furthest outside is tried first, since it is the likeliest.
     first, most = 0, -np.inf
     for p in range(len(points)):
@@ -136,7 +183,13 @@ def farthest(
                 first, most = p, -slack(rows, j, points[p])
     for step in range(len(points)):
         p = (first + step) % len(points)
-        found = distance(points[p], law, sides, scales, regions, region, enough, theta, slope)
+        x = points[p]
+        if _via(x, x, law, sides, scales, regions, region, theta) <= enough:
+            continue
+        _guess_within(x, law, sides, scales, regions, region, 0.999 * enough, near, work)
+        if _via(work[POINT], x, law, sides, scales, regions, region, theta) <= enough:
+            continue
+        found = distance(x, law, sides, scales, regions, region, enough, theta, slope)
         if not found <= enough:
             return p, found, slope
     return -1, 0.0, slope

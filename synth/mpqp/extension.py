@@ -22,7 +22,7 @@ from empc.synth import tolerances
 from empc.synth.fixed.words import WordFormat
 from empc.synth.kernels.contacts import contacts
 from empc.synth.kernels.jit import chunks, parallel_map
-from empc.synth.kernels.rows import ball, unit_rows
+from empc.synth.kernels.rows import ball, fingerprints, mirrored, unit_rows
 from empc.synth.mpqp.gauge import Gauge
 from empc.synth.mpqp.partition import Partition
 
@@ -78,6 +78,19 @@ class Pieces:
     @cached_property
     def wide_rows(self) -> Floats:
         return np.column_stack([self.rows[:, :-1], self.rows[:, -1] + self.margins])
+
+    @cached_property
+    def twins(self) -> Ints:
+        """For each piece, one whose `wide_rows` are the exact mirror images of its own, or else −1."""
+        rows, images, sizes = self.wide_rows, mirrored(self.wide_rows), np.diff(self.starts)
+        owners = np.repeat(np.arange(len(self)), sizes)
+        own, wanted = (np.bincount(owners, fingerprints(r), len(self)) for r in (rows, images))
+        order = np.argsort(own)
+        twins = order[np.searchsorted(own[order], wanted).clip(max=len(self) - 1)]
+        places = np.arange(len(rows)) + (self.starts[twins] - self.starts[:-1])[owners]
+        differs = (rows[places.clip(max=len(rows) - 1)] != images).any(axis=1)
+        is_twin = (sizes[twins] == sizes) & (np.bincount(owners[differs], minlength=len(self)) == 0)
+        return np.where(is_twin, twins, -1)
 
     @property
     def gains(self) -> Floats:

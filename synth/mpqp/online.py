@@ -5,7 +5,9 @@ as the walk over active sets does. Where it contradicts what is being checked, t
 decides.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import daqp
 import numpy as np
@@ -38,15 +40,30 @@ def solve_online(qp: MpQP, theta: Floats) -> tuple[Floats, Bools]:
     # DAQP's tolerances are absolute, so each QP is scaled to make its solution about 1.
     scales = np.maximum(abs(linear).max(axis=1), (-right).max(axis=1, initial=0))
     scales[scales == 0] = 1
-    linear, right = linear / scales[:, None], np.ascontiguousarray(right / scales[:, None])
+    linear, right = (np.ascontiguousarray(part / scales[:, None]) for part in (linear, right))
 
     solutions = np.full(linear.shape, np.nan)
-    for p in np.flatnonzero(feasible):
-        z, _, outcome, _ = daqp.solve(H, linear[p].copy(), A, right[p], **_SETTINGS)
+    solve = _solver_for(H, A)
+    for p in np.flatnonzero(feasible).tolist():
+        z, _, outcome, _ = solve(linear[p], right[p])
         feasible[p] = outcome > 0
         if outcome > 0:
             solutions[p] = z
     return (solutions * scales[:, None] * units)[:, : len(qp.output_names)], feasible
+
+
+def _solver_for(H: Floats, A: Floats) -> Callable[[Floats, Floats], Any]:
+    """`daqp.solve` as a function of the linear cost and the right-hand side. H is factored once."""
+    model, inactive = daqp.Model(), np.zeros(len(A), np.intc)
+    if not len(A) or model.setup(H, np.zeros(len(H)), A, np.ones(len(A)))[0] < 0:
+        return lambda linear, right: daqp.solve(H, linear, A, right, **_SETTINGS)
+    model.settings = _SETTINGS
+
+    def solve(linear: Floats, right: Floats) -> Any:
+        model.update(f=linear, bupper=right, sense=inactive)  # no point depends on the one before
+        return model.solve()
+
+    return solve
 
 
 class Referee:
