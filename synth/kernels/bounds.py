@@ -22,10 +22,10 @@ from empc.synth.kernels.lp import copy_row
 from empc.synth.kernels.lp_batch import (
     BOUNDS,
     FLOORS,
-    LEFT_OUT,
     OBJECTIVES,
     POINTS,
     batch_for,
+    leave_out,
     maximize_batch,
     pose,
 )
@@ -229,6 +229,6 @@ def _clamped(
     for k in range(n):
         batch[OBJECTIVES, k, 0] -= sign * optimum[j, k]
     pose(batch, 1, optimum, j, -sign, count + 2, floor - beyond)
-    batch[LEFT_OUT, 0, 1] = count
+    leave_out(batch, 1, count, count + 1)
     maximize_batch(rows, 2, batch)
     return float(max(batch[BOUNDS, 0, 0] + within, batch[BOUNDS, 0, 1] + beyond))

@@ -1,7 +1,7 @@
 """Eight numbers at a time, one in each *lane*, for kernels that solve eight problems in step.
 
 These functions say what is meant, in NumPy. In a kernel they and the operators + − * / < <= > ==
-& | ~ become the processor's vector instructions (`native/vectors.py`), with the same results.
+& | ~ become the processor's vector instructions (`native/vectors.py`).
 """
 
 import numpy as np

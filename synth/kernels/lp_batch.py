@@ -15,12 +15,13 @@ from empc.synth.kernels.lp import EPSILON, POINT, maximize, workspace
 
 # A batch is indexed [slot, k, lane]. These slots have a number for each coordinate k...
 OBJECTIVES, POINTS, _BASIS, _DUALS, _STEP, _NORMAL = range(6)
-# ... and these have one, at k = 0. A lane has the first `COUNTS` rows, but for the one `LEFT_OUT`.
-FLOORS, COUNTS, LEFT_OUT, BOUNDS, _SETTLED = range(6, 11)
+# ... and these have one, at k = 0. A lane has the first `_COUNTS` rows, but for those from its
+# `_LEFT_OUT` at k = 0 up to that at k = 1.
+FLOORS, _COUNTS, _LEFT_OUT, BOUNDS, SETTLED = range(6, 11)
 _INVERSE = 11  # the first of n slots
 
 # A bound this close to the value at a feasible point, as a share of the objective's size, is tight.
-TIGHT = 1e-9
+_TIGHT = 1e-9
 
 
 @kernel
@@ -39,27 +40,30 @@ def pose(
     """Let that lane maximise sign·`objectives[row]` over the first `count` rows."""
     for k in range(batch.shape[1] - 1):
         batch[OBJECTIVES, k, lane] = sign * objectives[row, k]
-    batch[FLOORS, 0, lane], batch[COUNTS, 0, lane], batch[LEFT_OUT, 0, lane] = floor, count, -1.0
+    batch[FLOORS, 0, lane], batch[_COUNTS, 0, lane] = floor, count
+    leave_out(batch, lane, 0, 0)
+
+
+@kernel
+def leave_out(batch: Floats, lane: int, start: int, stop: int) -> None:
+    """Let that lane do without these rows."""
+    batch[_LEFT_OUT, 0, lane], batch[_LEFT_OUT, 1, lane] = start, stop
 
 
 @kernel
 def maximize_batch(rows: Floats, used: int, batch: Floats) -> None:
     """`lp.maximize` for the first `used` lanes. It fills in their `BOUNDS` and `POINTS`."""
-    n, most = batch.shape[1] - 1, 0
-    for lane in range(LANES):
-        if lane >= used:
-            batch[FLOORS, 0, lane] = np.inf
-        elif batch[COUNTS, 0, lane] > most:
-            most = int(batch[COUNTS, 0, lane])
-    _solve(rows, most, batch)
+    try_batch(rows, used, batch)
+    n = batch.shape[1] - 1
     for lane in range(used):
-        if batch[_SETTLED, 0, lane] > 0:
+        if batch[SETTLED, 0, lane] > 0:
             continue
+        most = int(batch[_COUNTS, 0, lane])
         work, own, count = workspace(n), np.zeros((most + 1, n + 1)), 0
-        for j in range(int(batch[COUNTS, 0, lane])):
+        for j in range(most):
             for k in range(n + 1):
                 own[count, k] = rows[j, k]
-            count += j != batch[LEFT_OUT, 0, lane]
+            count += not batch[_LEFT_OUT, 0, lane] <= j < batch[_LEFT_OUT, 1, lane]
         for k in range(n):
             own[most, k] = batch[OBJECTIVES, k, lane]
         batch[BOUNDS, 0, lane] = maximize(own[most], own, count, batch[FLOORS, 0, lane], work)
@@ -68,11 +72,19 @@ def maximize_batch(rows: Floats, used: int, batch: Floats) -> None:
 
 
 @kernel
-def _solve(rows: Floats, most: int, batch: Floats) -> None:
-    """The steps of `lp._solve`. The basis has a place n, for the row that shows a set empty."""
-    n, zero = batch.shape[1] - 1, spread(0.0)
-    floor, count = load(batch, FLOORS, 0), load(batch, COUNTS, 0)
-    left_out, scale = load(batch, LEFT_OUT, 0), zero
+def try_batch(rows: Floats, used: int, batch: Floats) -> None:
+    """`maximize_batch`, but a lane that is not `SETTLED` may have a loose bound and any point.
+
+    It takes the steps of `lp._solve`. The basis has a place n, for the row that shows a set empty.
+    """
+    n, most = batch.shape[1] - 1, 0
+    for lane in range(used):
+        most = max(most, int(batch[_COUNTS, 0, lane]))
+    for lane in range(used, LANES):
+        batch[FLOORS, 0, lane] = np.inf
+    floor = load(batch, FLOORS, 0)
+    own = load(batch, _LEFT_OUT, 0), load(batch, _LEFT_OUT, 1), load(batch, _COUNTS, 0)
+    zero = scale = spread(0.0)
     for i in range(n):
         c = load(batch, OBJECTIVES, i)
         corner = where(c < 0.0, -1.0, 1.0)
@@ -88,31 +100,35 @@ def _solve(rows: Floats, most: int, batch: Floats) -> None:
     optimal = stuck = zero > 0.0
 
     for _ in range(20 + 10 * n):
-        entering, violation = zero, spread(tolerances.LP_FEASIBILITY)
+        entering, violation, face = zero, spread(tolerances.LP_FEASIBILITY), spread(-1.0)
         for k in range(n):
             x = load(batch, POINTS, k)
             worse = magnitude(x) - 1.0 > violation
-            entering = where(worse, where(x < 0.0, -2 - 2 * k, -1 - 2 * k), entering)
-            violation = where(worse, magnitude(x) - 1.0, violation)
-        for j in range(0, most, 2):  # two rows at a time halve the cost of the inner loop
-            after = j + (j + 1 < most)
-            excess, next_excess = spread(-rows[j, n]), spread(-rows[after, n])
+            entering = where(worse, where(x < 0.0, face - 1.0, face), entering)
+            violation, face = where(worse, magnitude(x) - 1.0, violation), face - 2.0
+        number = zero
+        for j in range(0, most, 4):  # four rows at a time share the cost of the inner loop
+            j1, j2, j3 = min(j + 1, most - 1), min(j + 2, most - 1), min(j + 3, most - 1)
+            s0, s1 = spread(-rows[j, n]), spread(-rows[j1, n])
+            s2, s3 = spread(-rows[j2, n]), spread(-rows[j3, n])
             for k in range(n):
                 x = load(batch, POINTS, k)
-                excess, next_excess = excess + rows[j, k] * x, next_excess + rows[after, k] * x
-            worse = (excess > violation) & (count > j) & ~(left_out == j)
-            entering, violation = where(worse, j, entering), where(worse, excess, violation)
-            worse = (next_excess > violation) & (count > after) & ~(left_out == after)
-            entering = where(worse, after, entering)
-            violation = where(worse, next_excess, violation)
+                s0, s1 = s0 + rows[j, k] * x, s1 + rows[j1, k] * x
+                s2, s3 = s2 + rows[j2, k] * x, s3 + rows[j3, k] * x
+            entering, violation, number = _worse(entering, violation, number, s0, own)
+            entering, violation, number = _worse(entering, violation, number, s1, own)
+            entering, violation, number = _worse(entering, violation, number, s2, own)
+            entering, violation, number = _worse(entering, violation, number, s3, own)
         is_feasible = violation <= tolerances.LP_FEASIBILITY
         optimal, running = optimal | (running & is_feasible), running & ~is_feasible
         if not any_of(running):
             break
 
+        face = spread(-1.0)
         for k in range(n):
-            face = where(entering == -2 - 2 * k, -1.0, where(entering == -1 - 2 * k, 1.0, 0.0))
-            store(batch, _NORMAL, k, gather(rows, entering, k) + face)
+            along = where(entering == face - 1.0, -1.0, gather(rows, entering, k))
+            store(batch, _NORMAL, k, where(entering == face, 1.0, along))
+            face = face - 2.0
         leaving, least, pivot = spread(-1.0), spread(1.0), zero  # the ratio is least / pivot
         for i in range(n):
             step = zero
@@ -129,19 +145,22 @@ def _solve(rows: Floats, most: int, batch: Floats) -> None:
         pivot = where(running, 1.0 / pivot, 0.0)
         ratio = (least - tie_break) * pivot
         for k in range(n):
-            entry = zero
+            edge, place = zero, leaving
             for i in range(n):
-                entry = where(leaving == i, load(batch, _INVERSE + i, k), entry)
-            entry = entry * pivot
-            store(batch, POINTS, k, load(batch, POINTS, k) - violation * entry)
-            for i in range(n):
-                updated = load(batch, _INVERSE + i, k) - load(batch, _STEP, i) * entry
-                store(batch, _INVERSE + i, k, where(leaving == i, entry, updated))
-            step = load(batch, _STEP, k)
-            dual = where(ends, zero - step, load(batch, _DUALS, k) - ratio * step)
-            dual = where(leaving == k, ratio, dual)
-            store(batch, _DUALS, k, where(dual > 0.0, dual, 0.0))
-            store(batch, _BASIS, k, where(leaving == k, entering, load(batch, _BASIS, k)))
+                edge, place = where(place == 0.0, load(batch, _INVERSE + i, k), edge), place - 1.0
+            edge = edge * pivot
+            store(batch, _NORMAL, k, edge)
+            store(batch, POINTS, k, load(batch, POINTS, k) - violation * edge)
+        for i in range(n):
+            step, leaves = load(batch, _STEP, i), leaving == i
+            for k in range(n):
+                edge = load(batch, _NORMAL, k)
+                updated = load(batch, _INVERSE + i, k) - step * edge
+                store(batch, _INVERSE + i, k, where(leaves, edge, updated))
+            dual = where(ends, zero - step, load(batch, _DUALS, i) - ratio * step)
+            dual = where(leaves, ratio, dual)
+            store(batch, _DUALS, i, where(dual > 0.0, dual, 0.0))
+            store(batch, _BASIS, i, where(leaves, entering, load(batch, _BASIS, i)))
         value = value - ratio * violation
         running = running & (value > low)
         if not any_of(running):
@@ -151,21 +170,36 @@ def _solve(rows: Floats, most: int, batch: Floats) -> None:
     store(batch, _BASIS, n, last_row)
     store(batch, _DUALS, n, spread(1.0))
     bound = size = value = zero
-    for k in range(n + 1):
-        residual = zero
-        if k < n:
-            residual = where(stuck, 0.0, load(batch, OBJECTIVES, k))
-            value, size = value + residual * load(batch, POINTS, k), size + magnitude(residual)
-        for i in range(n + 1):
-            term = load(batch, _DUALS, i) * gather(rows, load(batch, _BASIS, i), k)
-            residual, size = residual - term, size + magnitude(term)
-        bound = bound + (magnitude(residual) if k < n else zero - residual)
+    for k in range(n):
+        c = where(stuck, 0.0, load(batch, OBJECTIVES, k))
+        value, size = value + c * load(batch, POINTS, k), size + magnitude(c)
+        store(batch, _NORMAL, k, c)
+    store(batch, _NORMAL, n, zero)
+    for i in range(n + any_of(stuck)):
+        y, row = load(batch, _DUALS, i), load(batch, _BASIS, i)
+        for k in range(n + 1):
+            term = y * gather(rows, row, k)
+            store(batch, _NORMAL, k, load(batch, _NORMAL, k) - term)
+            size = size + magnitude(term)
+    for k in range(n):
+        bound = bound + magnitude(load(batch, _NORMAL, k))
+    bound = bound - load(batch, _NORMAL, n)
     bound = bound + (2 * n + 8) * EPSILON * size
     is_finite = magnitude(bound) < np.inf
-    is_tight = (bound <= floor) | (optimal & (value > floor) & (bound - value <= TIGHT * scale))
+    is_tight = (bound <= floor) | (optimal & (value > floor) & (bound - value <= _TIGHT * scale))
     settled = is_finite & ((stuck & (bound < 0.0)) | (~stuck & is_tight))
-    store(batch, BOUNDS, 0, where(stuck, -np.inf, bound))
-    store(batch, _SETTLED, 0, where(settled, 1.0, 0.0))
+    bound = where(stuck, where(settled, -np.inf, np.inf), where(is_finite, bound, np.inf))
+    store(batch, BOUNDS, 0, bound)
+    store(batch, SETTLED, 0, where(settled, 1.0, 0.0))
+
+
+@kernel
+def _worse(
+    entering: Floats, violation: Floats, row: Floats, excess: Floats, own: tuple[Floats, ...]
+) -> tuple[Floats, Floats, Floats]:
+    """The row that is broken most, by how much, and the next row's number."""
+    worse = (excess > violation) & (row < own[2]) & ((row < own[0]) | (own[1] <= row))
+    return where(worse, row, entering), where(worse, excess, violation), row + 1.0
 
 
 @kernel

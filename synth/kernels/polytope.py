@@ -7,14 +7,7 @@ from empc.synth import tolerances
 from empc.synth.kernels.jit import kernel
 from empc.synth.kernels.lanes import LANES
 from empc.synth.kernels.lp import BASIS, POINT, copy_row, maximize, slack, workspace
-from empc.synth.kernels.lp_batch import (
-    BOUNDS,
-    FLOORS,
-    LEFT_OUT,
-    POINTS,
-    maximize_batch,
-    pose,
-)
+from empc.synth.kernels.lp_batch import BOUNDS, FLOORS, POINTS, SETTLED, leave_out, pose, try_batch
 
 
 @kernel
@@ -41,41 +34,59 @@ def inscribed_ball(rows: Floats, count: int, centre: Floats) -> float:
 
 
 @kernel
-def keep_facets(rows: Floats, count: int, centre: Floats, points: Floats, batch: Floats) -> int:
-    """Move the facets among `rows[:count]` to the front, and return how many there are.
+def drop_clear_rows(rows: Floats, count: int, apexes: Floats, batch: Floats) -> int:
+    """Drop those of `rows[:count]` that stay clear of the set, which must not be empty.
 
-    `centre` is an interior point; `points` gets a point in the relative interior of each facet.
-    Each row is maximised within all the others. Those that stay clear of the set can go together.
-    Of rows that only touch it, one may hide another, so they are then tested one at a time.
+    Returns how many are left. Each has its *apex*: the point furthest beyond it within all the
+    others, or NaN if that is not plainly beyond. The last column of `apexes` has its former place.
+    """
+    n, last = rows.shape[1] - 1, count
+    while last > 0:
+        used = min(LANES, last)
+        last -= used
+        for j in range(last, last + used):
+            pose(batch, j - last, rows, j, 1.0, count, rows[j, n] - 2 * tolerances.TOUCH)
+            leave_out(batch, j - last, j, j + 1)
+        try_batch(rows, used, batch)
+        for lane in range(used - 1, -1, -1):
+            j = last + lane
+            if batch[BOUNDS, 0, lane] <= batch[FLOORS, 0, lane]:
+                count -= 1
+                copy_row(rows, count, rows, j, 1.0)
+                copy_row(apexes, count, apexes, j, 1.0)
+                continue
+            beyond, apexes[j, n] = -rows[j, n], j
+            for k in range(n):
+                apexes[j, k] = batch[POINTS, k, lane]
+                beyond += rows[j, k] * apexes[j, k]
+            if not (batch[SETTLED, 0, lane] > 0 and beyond > 2 * tolerances.REDUNDANCY):
+                apexes[j, 0] = np.nan
+    return count
+
+
+@kernel
+def keep_facets(rows: Floats, count: int, centre: Floats, apexes: Floats, work: Floats) -> int:
+    """Of what `drop_clear_rows` has left, move the facets to the front, and return their number.
+
+    `centre` is an interior point. Each apex is drawn towards it, to a point amid its facet.
     """
     n = len(centre)
-    for is_single in (False, True):
-        margin = tolerances.REDUNDANCY if is_single else -tolerances.REDUNDANCY
-        last = count
-        while last > 0:
-            used = 1 if is_single else min(LANES, last)
-            last -= used
-            if is_single and not np.isnan(points[last, 0]):
+    for j in range(count - 1, -1, -1):
+        if np.isnan(apexes[j, 0]):  # such rows may hide each other, so they go one at a time
+            kept, limit = rows[j, n], rows[j, n] + tolerances.REDUNDANCY
+            rows[j, n] += 1.0
+            is_redundant = maximize(rows[j], rows, count, limit, work) <= limit
+            rows[j, n] = kept
+            if is_redundant:
+                count -= 1
+                copy_row(rows, count, rows, j, 1.0)
+                copy_row(apexes, count, apexes, j, 1.0)
                 continue
-            for lane in range(used):
-                pose(batch, lane, rows, last + lane, 1.0, count, rows[last + lane, n] + margin)
-                batch[LEFT_OUT, 0, lane] = last + lane
-            maximize_batch(rows, used, batch)
-            for lane in range(used - 1, -1, -1):
-                j = last + lane
-                if batch[BOUNDS, 0, lane] <= batch[FLOORS, 0, lane]:
-                    count -= 1
-                    copy_row(rows, count, rows, j, 1.0)
-                    copy_row(points, count, points, j, 1.0)
-                    continue
-                inside, beyond = max(slack(rows, j, centre), 0.0), -rows[j, n]
-                for k in range(n):
-                    beyond += rows[j, k] * batch[POINTS, k, lane]
-                share = inside / max(inside + beyond, inside, 1e-300)
-                for k in range(n):
-                    points[j, k] = centre[k] + share * (batch[POINTS, k, lane] - centre[k])
-                if not (is_single or beyond > 2 * tolerances.REDUNDANCY):
-                    points[j, 0] = np.nan
+            copy_row(work, POINT, apexes, j, 1.0)
+        inside = max(slack(rows, j, centre), 0.0)
+        share = inside / max(inside - slack(rows, j, apexes[j]), inside, 1e-300)
+        for k in range(n):
+            apexes[j, k] = centre[k] + share * (apexes[j, k] - centre[k])
     return count
 
 

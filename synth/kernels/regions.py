@@ -6,9 +6,9 @@ added constraint depends on the active ones, one of these must leave; if none ca
 the feasible set. The graph of such moves is connected if flat regions are passed through
 (Arnström and Axehill 2024).
 
-Many dependent constraints can share one facet, as those of a soft bound do at a steady state. Each
-choice among them is a flat region. The dual active-set method gets across whichever broken
-constraint it adds, so only the one that breaks fastest is tried.
+Many dependent constraints can share one facet, as those of a soft bound do at a steady state, and
+each choice among them is a flat region. The moves there are only those that the dual active-set
+method takes to get across: by the rows in that plane, and by the constraint that breaks fastest.
 """
 
 import numpy as np
@@ -24,34 +24,48 @@ from empc.synth.kernels.kkt import (
     project,
     solve_kkt,
 )
+from empc.synth.kernels.lanes import LANES
 from empc.synth.kernels.lp import copy_row, maximize, slack, workspace
-from empc.synth.kernels.lp_batch import batch_for
-from empc.synth.kernels.polytope import inscribed_ball, keep_facets
+from empc.synth.kernels.lp_batch import BOUNDS, FLOORS, batch_for, leave_out, pose, try_batch
+from empc.synth.kernels.polytope import drop_clear_rows, inscribed_ball, keep_facets
 
 # The rounding of a condition, beside the size of its terms.
 _ROW_NOISE = 1e-13
+# A row with a smaller cosine to a flat region's plane leads along that plane, and not across.
+_ACROSS = 1 - 1e-6
+# What `contact` holds for a row, unless it is the number of the facet that the row lies in.
+_CLEAR, _TOUCHES = -2, -1
+# In place of a number of facets: a set that leads nowhere, and one that is only passed through.
+_DEAD_END, _PASSAGE = -2, -1
 
 
 @kernel
-def _spans_a_facet(rows: Floats, count: int, centre: Floats) -> bool:
-    """Whether a flat region with this centre lacks only one dimension."""
-    n = len(centre)
+def _cosine(rows: Floats, j: int, other: int) -> float:
+    total = 0.0
+    for k in range(rows.shape[1] - 1):
+        total += rows[j, k] * rows[other, k]
+    return total
+
+
+@kernel
+def _plane_of(rows: Floats, count: int, centre: Floats, spare: Floats) -> int:
+    """If a flat region with this centre lacks only one dimension, a row in its plane; or −1."""
     for j in range(count):
         if slack(rows, j, centre) > 2 * tolerances.TOUCH:
             continue
-        thickened, opposed = rows[:count].copy(), False
+        opposed = False
         for other in range(count):
-            cosine = 0.0
-            for k in range(n):
-                cosine += rows[j, k] * rows[other, k]
+            copy_row(rows, other, spare, other, 1.0)
+            cosine = _cosine(rows, j, other)
             if abs(cosine) > 1 - tolerances.CANCELLATION:
-                thickened[other, n] += 100 * tolerances.PROBE_STEP
+                spare[other, -1] += 100 * tolerances.PROBE_STEP
                 opposed = opposed or (
                     cosine < 0 and slack(rows, other, centre) <= 2 * tolerances.TOUCH
                 )
         if opposed:
-            return inscribed_ball(thickened, count, np.empty(n)) > tolerances.PROBE_STEP
-    return False
+            radius = inscribed_ball(spare, count, np.empty(len(centre)))
+            return j if radius > tolerances.PROBE_STEP else -1
+    return -1
 
 
 @kernel
@@ -69,10 +83,73 @@ def _hides_a_step(outputs: Floats, v: Floats, radius: float) -> bool:
 
 
 @kernel
+def _region(
+    rows: Floats,
+    count: int,
+    steepness: tuple[Floats, Floats],
+    thorough: bool,
+    region: tuple[Floats, Floats, Floats],
+    contact: Ints,
+    batch: Floats,
+    work: Floats,
+) -> int:
+    """Fill in the `region` of `rows[:count]`: its facets, a point on each, and its centre.
+
+    Returns the number of facets. `contact` tells which rows lead on.
+    """
+    (facets, points, centre), n = region, rows.shape[1] - 1
+    for j in range(count):
+        copy_row(rows, j, facets, j, 1.0)
+        contact[j] = _CLEAR
+    # The ball needs only the rows that are left, unless the set is empty and others went wrongly.
+    found = drop_clear_rows(facets, count, points, batch)
+    for j in range(found):
+        contact[int(points[j, n])] = _TOUCHES
+    radius = inscribed_ball(facets, found, centre)
+    for j in range(count if radius > -tolerances.TOUCH else 0):
+        if contact[j] == _CLEAR and not slack(rows, j, centre) > max(radius, tolerances.TOUCH):
+            radius = inscribed_ball(rows, count, centre)
+            break
+
+    if radius >= tolerances.MIN_RADIUS:
+        found = keep_facets(facets, found, centre, points, work)
+        for j in range(count):
+            if contact[j] == _TOUCHES:
+                contact[j] = _CLEAR
+                for f in range(found):
+                    height = -rows[j, n]
+                    for k in range(n):
+                        height += rows[j, k] * points[f, k]
+                    contact[j] = f if height > -tolerances.TOUCH else contact[j]
+        return found
+
+    if radius < -(tolerances.TOUCH if thorough else tolerances.MIN_RADIUS):
+        return _DEAD_END
+    keep, plane = _hides_a_step(steepness[0], steepness[1], radius), -1
+    if not (keep or thorough):
+        plane = _plane_of(rows, count, centre, facets)
+        if plane < 0:
+            return _DEAD_END
+    for j in range(count):
+        copy_row(rows, j, facets, j, 1.0)
+        facets[j, n] += 2 * tolerances.TOUCH
+        for k in range(n):
+            points[j, k] = centre[k]
+    for j in range(count):
+        contact[j], near = _CLEAR, rows[j, n] - tolerances.TOUCH
+        if plane >= 0 and abs(_cosine(rows, j, plane)) < _ACROSS:
+            continue
+        is_tight = slack(rows, j, centre) < tolerances.TOUCH
+        if is_tight or maximize(rows[j], facets, count, near, work) > near:
+            contact[j] = _TOUCHES
+    return count if keep else _PASSAGE
+
+
+@kernel
 def _is_outrun(conditions: Floats, rows: Floats, place: Ints, entering: Ints, own: int) -> bool:
     """Whether another of the `entering` constraints has the same row, and breaks faster there."""
     n = rows.shape[1] - 1
-    for other in entering[:, 0]:
+    for other in entering:
         if other == own or place[other] < 0 or place[own] < 0:
             continue
         apart, rate, lead = abs(rows[place[own], n] - rows[place[other], n]), 0.0, 0.0
@@ -97,29 +174,28 @@ def examine(
     to be crossed, and a degenerate vertex can have millions of them.
 
     Returns, per set, its number of facets (-1 if it has no region to keep), centre and optimiser;
-    per facet, its row and a point on it; all moves; and the rows that were found to bound the
-    feasible set.
+    per facet, its row and a point on it, with a spare column; all moves; and the rows that were
+    found to bound the feasible set.
     """
-    m, width = M.shape
-    n = D.shape[1] - 1
+    (m, width), n = M.shape, D.shape[1] - 1
     most = m + len(domain)
-    sizes = np.full(len(sets), -1)
-    centres, optimisers = np.zeros((len(sets), n)), np.zeros((len(sets), width, n + 1))
-    facets, points = np.empty((len(sets) * most, n + 1)), np.empty((len(sets) * most, n))
+    sizes = np.empty(len(sets), np.int64)
+    centres, optimisers = np.empty((len(sets), n)), np.empty((len(sets), width, n + 1))
+    facets, points = np.empty((len(sets) * most, n + 1)), np.empty((len(sets) * most, n + 1))
     moves = np.empty((len(sets) * m * (width + 1), 3), np.int64)
     boundary = np.empty((len(sets) * m, n + 1))
     facet_count = move_count = boundary_count = 0
 
-    Q, L = np.empty((width, width)), np.empty((width, width))
-    rest = np.empty(width)
+    Q, L, rest = np.empty((width, width)), np.empty((width, width)), np.empty(width)
     conditions, place = np.empty((m, n + 2)), np.empty(m, np.int64)
-    rows, trial = np.empty((most, n + 1)), np.empty((most + width, n + 1))
+    rows, contact = np.empty((most, n + 1)), np.empty(most, np.int64)
+    # The constraints that can enter only by an exchange, and their weights on the active ones.
+    entering, shares = np.empty(m, np.int64), np.empty((m, width))
+    trial, tried = np.empty((most + LANES * width, n + 1)), np.empty((LANES, 2), np.int64)
     work, batch = workspace(n), batch_for(n)
-    # The constraints that may enter only by an exchange, each with its weights and a point on it.
-    entering, shares = np.empty((m, 2), np.int64), np.empty((m, width))
 
     for s in range(len(sets)):
-        active = sets[s]
+        active, sizes[s] = sets[s], -1
         size = solve_kkt(M, D, active, Q, L, optimisers[s], conditions)
         count = condition_rows(conditions, rows, place) if size >= 0 else -1
         if count < 0:
@@ -127,45 +203,16 @@ def examine(
         for j in range(len(domain)):
             copy_row(domain, j, rows, count, 1.0)
             count += 1
-        radius = inscribed_ball(rows, count, centres[s])
-        if radius < -(tolerances.TOUCH if thorough else tolerances.MIN_RADIUS):
+        own = facets[facet_count:], points[facet_count:], centres[s]
+        found = _region(rows, count, (outputs, optimisers[s]), thorough, own, contact, batch, work)
+        if found == _DEAD_END:
             continue
 
-        first, found = facet_count, 0
-        flat = radius < tolerances.MIN_RADIUS
-        keep = not flat or _hides_a_step(outputs, optimisers[s], radius)
-        if not (keep or thorough or _spans_a_facet(rows, count, centres[s])):
-            continue
-        for j in range(count):
-            copy_row(rows, j, facets, first + j, 1.0)
-            if flat:
-                facets[first + j, n] += 2 * tolerances.TOUCH
-        if not flat:
-            found = keep_facets(facets[first:], count, centres[s], points[first:], batch)
-        elif keep:
-            found = count
-            for j in range(count):
-                copy_row(centres, s, points, first + j, 1.0)
-
-        exchanges = 0
+        keep, exchanges = found >= 0, 0
         for j in range(m):
-            row, facet = place[j], -1
-            if row == NO_ROW:
+            row = place[j]
+            if row == NO_ROW or (row >= 0 and contact[row] == _CLEAR):
                 continue
-            if row >= 0 and flat:
-                near = rows[row, n] - tolerances.TOUCH
-                is_clear = slack(rows, row, centres[s]) >= tolerances.TOUCH
-                if is_clear and maximize(rows[row], facets[first:], count, near, work) <= near:
-                    continue
-            elif row >= 0:
-                for f in range(first, first + found):
-                    height = -rows[row, n]
-                    for k in range(n):
-                        height += rows[row, k] * points[f, k]
-                    facet = f if height > -tolerances.TOUCH else facet
-                if facet < 0:
-                    continue
-
             is_active = False
             for i in range(size):
                 is_active = is_active or active[i] == j
@@ -185,44 +232,47 @@ def examine(
                 weights[i] /= L[i, i]
                 can_enter = can_enter or weights[i] > tolerances.DEPENDENCE
             if can_enter:
-                entering[exchanges, 0], entering[exchanges, 1] = j, facet
+                entering[exchanges] = j
                 exchanges += 1
-            elif facet >= 0:
+            elif row >= 0 and contact[row] >= 0:
                 copy_row(rows, row, boundary, boundary_count, 1.0)
                 boundary_count += 1
 
+        # Does a constraint win the ratio test anywhere on the facet? That spares most empty sets.
+        for f in range(found if exchanges else 0):
+            copy_row(own[0], f, trial, f, 1.0)
+        used, end = 0, found
         for e in range(exchanges):
-            j, facet, weights = entering[e, 0], entering[e, 1], shares[e]
-            if _is_outrun(conditions, rows, place, entering[:exchanges], j):
-                continue
+            j, weights = entering[e], shares[e]
+            row, is_outrun = place[j], _is_outrun(conditions, rows, place, entering[:exchanges], j)
             for i in range(size):
-                if weights[i] <= tolerances.DEPENDENCE:
-                    continue
-                if facet >= 0:  # one small LP spares most of the empty sets a KKT solve
-                    tested = leaving_rows(conditions, active, weights, size, i, trial, found)
-                    wins = True
-                    for rival in range(found, tested):
-                        wins = wins and slack(trial, rival, points[facet]) >= 0
-                    if not wins:
-                        for f in range(found):
-                            copy_row(facets, first + f, trial, f, 1.0)
-                        near = rows[place[j], n] - tolerances.TOUCH
-                        if maximize(rows[place[j]], trial, tested, near, work) <= near:
-                            continue
-                move_count = _record(moves, move_count, s, j, active[i])
+                if not is_outrun and weights[i] > tolerances.DEPENDENCE:
+                    start, wins = end, True
+                    if row >= 0 and contact[row] >= 0:
+                        end = leaving_rows(conditions, active, weights, size, i, trial, start)
+                    for rival in range(start, end):
+                        wins = wins and slack(trial, rival, own[1][contact[row]]) >= 0
+                    if wins:
+                        move_count, end = _record(moves, move_count, s, j, active[i]), start
+                    else:
+                        pose(batch, used, rows, row, 1.0, end, rows[row, n] - tolerances.TOUCH)
+                        leave_out(batch, used, found, start)
+                        tried[used, 0], tried[used, 1] = j, active[i]
+                        used += 1
+                if used == LANES or (used and e == exchanges - 1 and i == size - 1):
+                    try_batch(trial, used, batch)
+                    for lane in range(used):
+                        if batch[BOUNDS, 0, lane] > batch[FLOORS, 0, lane]:
+                            added, dropped = tried[lane, 0], tried[lane, 1]
+                            move_count = _record(moves, move_count, s, added, dropped)
+                    used, end = 0, found
         if keep:
             sizes[s] = found
             facet_count += found
 
-    return (
-        sizes,
-        centres,
-        optimisers,
-        facets[:facet_count].copy(),
-        points[:facet_count].copy(),
-        moves[:move_count].copy(),
-        boundary[:boundary_count].copy(),
-    )
+    facets, points = facets[:facet_count], points[:facet_count]
+    moves, boundary = moves[:move_count], boundary[:boundary_count]
+    return sizes, centres, optimisers, facets, points, moves, boundary
 
 
 @kernel

@@ -5,8 +5,9 @@ import numpy as np
 from empc.base.arrays import Floats, Ints
 from empc.synth import tolerances
 from empc.synth.kernels.jit import kernel
+from empc.synth.kernels.lp import workspace
 from empc.synth.kernels.lp_batch import batch_for, maxima
-from empc.synth.kernels.polytope import inscribed_ball, keep_facets
+from empc.synth.kernels.polytope import drop_clear_rows, inscribed_ball, keep_facets
 
 
 def unit_rows(rows: Floats) -> Floats:
@@ -77,14 +78,15 @@ def facets(rows: Floats, centre: Floats) -> Floats:
 
 def facets_with_points(rows: Floats, centre: Floats) -> tuple[Floats, Floats]:
     """The same, and a point in the relative interior of each."""
-    rows, points = rows.copy(), np.empty((len(rows), len(centre)))
+    rows, points = rows.copy(), np.empty(rows.shape)
     count = _keep_facets(rows, centre, points)
-    return rows[:count], points[:count]
+    return rows[:count], points[:count, :-1]
 
 
 @kernel
 def _keep_facets(rows: Floats, centre: Floats, points: Floats) -> int:
-    return keep_facets(rows, len(rows), centre, points, batch_for(len(centre)))
+    count = drop_clear_rows(rows, len(rows), points, batch_for(len(centre)))
+    return keep_facets(rows, count, centre, points, workspace(len(centre)))
 
 
 def support(rows: Floats, directions: Floats, floor: float = -np.inf) -> Floats:

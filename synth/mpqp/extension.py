@@ -81,7 +81,7 @@ class Pieces:
 
     @cached_property
     def twins(self) -> Ints:
-        """For each piece, one whose `wide_rows` are the exact mirror images of its own, or else −1."""
+        """For each piece, one whose `wide_rows` are exactly its own mirrored, or else −1."""
         rows, images, sizes = self.wide_rows, mirrored(self.wide_rows), np.diff(self.starts)
         owners = np.repeat(np.arange(len(self)), sizes)
         own, wanted = (np.bincount(owners, fingerprints(r), len(self)) for r in (rows, images))

@@ -9,19 +9,18 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from empc.base.arrays import Floats, Ints
 from empc.base.errors import CheckError, InputError
 from empc.base.progress import Progress
+from empc.synth.kernels.active_sets import Keys, remember, unseen_sets
 from empc.synth.kernels.jit import chunks, parallel_map, thread_count
 from empc.synth.kernels.regions import examine
 from empc.synth.kernels.rows import mirrored
 from empc.synth.mpqp.standard import StandardForm
 
-Keys = NDArray[np.uint64]
-
-_LEAST_CHUNK = 16
+# Another thread pays only for this many sets, and this many entries of M over all of them.
+_LEAST_CHUNK, _LEAST_ENTRIES = 16, 25_000
 # The kernel reserves room for every move that a chunk could have; this caps it.
 _MOST_MOVES = 2**17
 # Degenerate problems have many active sets without a region; this many per region is hopeless.
@@ -72,11 +71,12 @@ class Walk:
         self._form = form
         self._max_regions = max_regions
         self._progress = progress
-        self._seen: set[int] = set()
+        self._table, self._seen = np.zeros(0, np.uint64), 0
         self._parts: list[Regions] = []
         self._count = 0
         lengths = np.linalg.norm(form.output_gain, axis=1, keepdims=True)
         self._outputs = np.ascontiguousarray(form.output_gain / np.where(lengths > 0, lengths, 1))
+        self._least_sets = max(_LEAST_ENTRIES // (form.M.size + 1), _LEAST_CHUNK)
         self._most_sets = max(_MOST_MOVES // (form.M.size + 1), 1)
         keys = np.random.default_rng(0).integers(2**64, size=len(form.M), dtype=np.uint64)
         if form.opposite is not None:
@@ -87,61 +87,57 @@ class Walk:
 
     def explore(self, sets: Ints) -> Regions:
         """Examine all that can be reached from `sets`; return all regions found so far."""
-        sets = sets[self._unseen(self._key_of(sets))]
+        stay = np.column_stack([np.arange(len(sets)), np.full((len(sets), 2), -1)])
+        sets, keys = self._unseen(sets, np.bitwise_xor.reduce(self._keys[sets], axis=1), stay)
         while len(sets):
             # Few large chunks keep the threads in compiled code; the order of results is the same.
-            size = min(max(-(-len(sets) // thread_count()), _LEAST_CHUNK), self._most_sets)
-            parts = chunks(len(sets), size)
-            results = parallel_map(partial(self._examine, sets), parts)
-            found, moves, keys = zip(*results, strict=True)
+            threads = max(min(thread_count(), len(sets) // self._least_sets), 1)
+            size = min(-(-len(sets) // threads), self._most_sets)
+            results = parallel_map(partial(self._examine, sets, keys), chunks(len(sets), size))
+            found, moves = zip(*results, strict=True)
             self._parts += found
             self._count += sum(len(part.keys) for part in found)
-            source, added, dropped = np.concatenate(moves)[self._unseen(np.concatenate(keys))].T
-            sets = np.column_stack([sets[source], added])
-            sets[sets == dropped[:, None]] = -1
-            sets = -np.sort(-sets, axis=1)[:, :-1]
+            sets, keys = self._unseen(sets, keys, np.concatenate(moves))
             self._report(len(sets))
         return Regions.joined(self._parts)
 
-    def _examine(self, sets: Ints, part: slice) -> tuple[Regions, Ints, Keys]:
-        """The regions of `sets[part]`, the moves from them, and the keys that those lead to."""
+    def _examine(self, sets: Ints, keys: Keys, part: slice) -> tuple[Regions, Ints]:
+        """The regions of `sets[part]`, and the moves from them."""
         form = self._form
         sizes, centres, optimisers, rows, points, moves, boundary = examine(
             form.M, form.D, form.domain, self._outputs, sets[part], self._count == 0
         )
-        keys = self._key_of(sets[part])
-        next_keys = keys[moves[:, 0]] ^ self._keys[moves[:, 1]] ^ self._keys[moves[:, 2]]
         moves[:, 0] += part.start
+        # The kernel's arrays have far more room than they use.
+        rows, points, boundary = rows.copy(), points[:, :-1].copy(), boundary.copy()
         kept = sizes >= 0
         regions = Regions(
-            keys[kept], sizes[kept], centres[kept], optimisers[kept], rows, points, boundary
+            keys[part][kept], sizes[kept], centres[kept], optimisers[kept], rows, points, boundary
         )
-        return regions, moves, next_keys
+        return regions, moves
 
-    def _key_of(self, sets: Ints) -> Keys:
-        return np.asarray(np.bitwise_xor.reduce(self._keys[sets], axis=1))
-
-    def _unseen(self, keys: Keys) -> list[int]:
-        """The positions of the keys that are new, which are now marked as seen."""
-        if self._form.opposite is not None:
-            keys = np.minimum(keys, _swapped(keys))
-        # Of equal keys the first counts, so it is entered last.
-        places = dict(zip(keys[::-1].tolist(), range(len(keys) - 1, -1, -1), strict=True))
-        new = places.keys() - self._seen
-        self._seen |= new
-        return sorted(map(places.__getitem__, new))
+    def _unseen(self, sets: Ints, keys: Keys, moves: Ints) -> tuple[Ints, Keys]:
+        """The new sets that the moves lead to, and their keys. They now count as seen."""
+        if len(self._table) < 2 * (self._seen + len(moves)):
+            known = self._table[self._table != 0]
+            self._table = np.zeros(4 << (self._seen + len(moves)).bit_length(), np.uint64)
+            remember(self._table, known)
+        is_symmetric = self._form.opposite is not None
+        sets, keys = unseen_sets(sets, keys, moves, self._keys, is_symmetric, self._table)
+        self._seen += len(sets)
+        return sets, keys
 
     def _report(self, waiting: int) -> None:
         regions = self._count if self._form.opposite is None else 2 * self._count - 1
         self._progress(
             "finding regions",
             max(regions, 0),
-            max(regions, 1) * (1 + waiting / max(len(self._seen) - waiting, 1)),
+            max(regions, 1) * (1 + waiting / max(self._seen - waiting, 1)),
         )
         if regions > self._max_regions:
             raise too_many_regions(self._max_regions)
-        if len(self._seen) > _SPARE_SETS + _SETS_PER_REGION * regions:
-            raise CheckError(f"too many active sets are degenerate: {len(self._seen):,} were tried")
+        if self._seen > _SPARE_SETS + _SETS_PER_REGION * regions:
+            raise CheckError(f"too many active sets are degenerate: {self._seen:,} were tried")
 
 
 def too_many_regions(limit: int) -> InputError:

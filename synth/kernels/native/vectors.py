@@ -1,12 +1,12 @@
 """Teaches numba the operations of `lanes.py`, as LLVM vectors.
 
 LLVM does not find these by itself: the loops are short, and their branches depend on the data. It
-splits the vectors to suit any processor. No operations are fused, so all processors agree.
+splits the vectors to suit any processor, and fuses a product with its sum where that can.
 """
 
 import operator
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from llvmlite import ir
@@ -124,8 +124,7 @@ def define_lanes() -> None:
     """Registers all the operations with numba."""
     pair, cell, build = (_NUMBERS, _NUMBERS), (_TABLE, types.intp, types.intp), ir.IRBuilder
     for name, emit in {"add": build.fadd, "sub": build.fsub, "mul": build.fmul}.items():
-        _define(getattr(operator, name), pair, _NUMBERS, emit)
-        _define(getattr(operator, "i" + name), pair, _NUMBERS, emit)
+        _define(getattr(operator, name), pair, _NUMBERS, partial(emit, flags=["contract"]))
     _define(operator.truediv, pair, _NUMBERS, build.fdiv)
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "eq": "=="}.items():
         _define(getattr(operator, name), pair, _MASK, _comparison(sign))

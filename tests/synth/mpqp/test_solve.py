@@ -154,8 +154,8 @@ def test_region_limit():
 
 def test_regions_that_the_walk_misses_are_found(monkeypatch):
     def first_wave_only(*arguments):
-        regions, moves, keys = examine(*arguments)
-        return regions, moves[:0], keys[:0]
+        regions, moves = examine(*arguments)
+        return regions, moves[:0]
 
     examine = walk.Walk._examine
     monkeypatch.setattr(walk.Walk, "_examine", first_wave_only)
