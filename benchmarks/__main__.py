@@ -13,45 +13,38 @@ from matplotlib.figure import Figure
 from benchmarks.c_vs_daqp import Timing, compare, host_daqp
 from benchmarks.compiler import Run, run_empc
 from benchmarks.machine import machine
-from benchmarks.ppopt_peer import ALGORITHMS, PeerRun, run_ppopt
-from empc.sweep.grid import changed
+from benchmarks.ppopt_peer import ALGORITHMS, LEAST_RATIO, LEAST_SECONDS, PeerRun, race, time_limit
 from empc.synth.problem import Problem, formulate, load_problem
 from tests.support.cases import lane_keeping
 from tests.support.paths import EXAMPLES, ROOT
 from tests.support.plants import random_problem
 
-_FINALISTS = 4  # the fastest of PPOPT's algorithms at 5 steps all run at 7
-_PATIENCE = 1.5  # an algorithm is stopped at this multiple of the best time so far
-_RACE_SECONDS, _PEER_SECONDS = 300, 10
-_COMPLETE = 0.99  # an algorithm that finds a smaller share of the regions has failed
+_FINALISTS = 3  # the first of PPOPT's algorithms at 5 steps all run at 7
+_RACE_SECONDS = 300
 _SEED = 39
 
 
 @dataclass(frozen=True)
 class Row:
+    """`peer` is PPOPT's best run if it solves the problem, and `attempt` is that in any case."""
+
     label: str
     ours: Run
-    peer: PeerRun | None = None
+    attempt: PeerRun
 
-
-def race(problem: Problem, algorithms: list[str], regions: int, limit: float) -> list[PeerRun]:
-    """Those of PPOPT's `algorithms` that solve the problem in time, the fastest first."""
-    qp, finished = formulate(problem).mpqp, []
-    for algorithm in algorithms:
-        run = run_ppopt(qp, algorithm, min([limit, *(_PATIENCE * r.seconds for r in finished)]))
-        print(f"  PPOPT {algorithm}: {run}", flush=True)
-        if run and run.regions >= _COMPLETE * regions:
-            finished.append(run)
-    return sorted(finished, key=lambda run: run.seconds)
+    @property
+    def peer(self) -> PeerRun | None:
+        return self.attempt if self.attempt.solves(self.ours.regions) else None
 
 
 def measure(
-    label: str, problem: Problem, algorithms: list[str], limit: float
+    label: str, problem: Problem, algorithms: list[str], limit: float | None = None
 ) -> tuple[Row, list[str]]:
-    ours = run_empc(changed(problem, precision={"form": "tree"}))
+    ours = run_empc(problem)
     print(f"{label}: {ours}", flush=True)
-    runs = race(problem, algorithms, ours.regions, limit)
-    return Row(label, ours, runs[0] if runs else None), [run.algorithm for run in runs]
+    limit = limit or time_limit(ours.partition_seconds)
+    runs = race(formulate(problem).mpqp, algorithms, ours.regions, limit)
+    return Row(label, ours, runs[0]), [run.algorithm for run in runs]
 
 
 def families() -> dict[str, dict[str, Problem]]:
@@ -104,7 +97,7 @@ def main() -> None:
     seven, ranking = measure("lane keeping, 7 steps", lane_keeping(7), finalists, _RACE_SECONDS)
     groups = {"lane keeping": [five, seven]}
     for name, family in families().items():
-        groups[name] = [measure(*item, ranking[:1], _PEER_SECONDS)[0] for item in family.items()]
+        groups[name] = [measure(*item, ranking[:1])[0] for item in family.items()]
     goals = {"balanced": seven.ours}
     for goal in ("size", "latency"):
         goals[goal] = run_empc(lane_keeping(7, precision={"optimize": goal}))
@@ -118,7 +111,8 @@ def main() -> None:
         versions={name: version(name) for name in ("ppopt", "daqp", "numba")},
         algorithms=len(ALGORITHMS),
         finalists=len(finalists),
-        peer_seconds=_PEER_SECONDS,
+        peer_seconds=LEAST_SECONDS,
+        peer_ratio=LEAST_RATIO,
     )
     (ROOT / "docs" / "performance.md").write_text(page)
     plot(groups, ROOT / "docs" / "performance.png")

@@ -17,7 +17,7 @@ from empc.synth.problem import Problem, formulate
 from empc.synth.rounding.realize import realize
 from tests.support.cases import design_of, lane_keeping
 
-_PARTITION_SECONDS = 1.0  # short partitions are repeated for this long, and the median is taken
+_PARTITION_SECONDS = 0.5  # short partitions are repeated for this long, and the median is taken
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ def _measure(problem: Problem) -> Run:
     times = []
     while sum(times) < _PARTITION_SECONDS:
         start = time.perf_counter()
-        solve_mpqp(qp, problem.limits)
+        regions = len(solve_mpqp(qp, problem.limits))
         times.append(time.perf_counter() - start)
     return Run(
-        regions=len(design.partition),
+        regions=regions,
         partition_seconds=statistics.median(times),
         total_seconds=total,
         peak_bytes=1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,

@@ -18,6 +18,7 @@ from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.program import MpQP
 from empc.synth.problem.options import Limits, Precision
 from empc.synth.rounding import formats
+from empc.synth.rounding.form import has_small_tree
 from empc.synth.rounding.search import Certified, WordSearch
 from empc.synth.tree.build import build_tree
 from empc.synth.tree.grow import TreeTooLargeError
@@ -31,6 +32,7 @@ _SLIVER_SHARE = 0.015
 # With gains over the first, a tree that follows every sliver is given up at this many nodes.
 _STEEP, _STEEP_NODES = 1e4, 40_000
 # Band pieces that double the number of laws, and bring it over this, are left to the witnesses.
+# In a large tree, though, the search for those would take several times as long as the build.
 _FEW_LAWS = 100
 # Where the feasible set takes less of a range than this, a bound near the word would say nothing.
 _NARROW = 1e-4
@@ -71,7 +73,7 @@ def tree_design(
         is_steep = extended.regions.gains.max() > _STEEP and limits.nodes > _STEEP_NODES
         within = limits.model_copy(update={"nodes": _STEEP_NODES}) if is_steep else limits
         try:
-            if in_all > max(2 * inside, _FEW_LAWS):
+            if in_all > max(2 * inside, _FEW_LAWS) and has_small_tree(partition):
                 smaller = search(extended, extended.regions, _TREE_SHARE, within)
                 yield partial(smaller.at_word_inside, briefly=True)
             yield search(extended, pieces, _TREE_SHARE, within).at_word

@@ -8,8 +8,11 @@ import pytest
 
 from empc.base.errors import CheckError
 from empc.synth.certificate.certify import certify
+from empc.synth.certificate.error import bound_error
 from empc.synth.certificate.exact import audit
+from empc.synth.certificate.geometry import words_per_unit
 from empc.synth.fixed.words import Status, to_values
+from empc.synth.mpqp.extension import Pieces
 from empc.synth.mpqp.online import solve_online
 from empc.synth.tolerances import PARTITION_ERROR
 from tests.support.cases import case, design_of, lane_keeping_design
@@ -42,6 +45,22 @@ def test_each_plane_matters():
         planes[plane] *= -1
         with pytest.raises(CheckError):
             certify_with(design, planes=planes)
+
+
+def test_a_piece_stands_for_its_mirror_image_only_if_their_laws_agree():
+    design = lane_keeping_design(2)
+    controller, tolerance = design.controller, design.certificate.tolerance
+    scale = words_per_unit(design.partition, controller)
+    pieces = Pieces.of(design.partition, controller.outputs)
+    assert not bound_error(pieces, controller, scale, tolerance).failing
+    for piece in np.flatnonzero(pieces.twins >= 0).tolist():
+        laws, errors = pieces.laws.copy(), pieces.errors.copy()
+        laws[piece, 0, -1] += 0.01
+        errors[piece] = 0.01
+        for wrong in (replace(pieces, laws=laws), replace(pieces, errors=errors)):
+            failing = bound_error(wrong, controller, scale, tolerance).failing
+            assert failing in ([piece], [pieces.twins[piece]])
+    assert np.count_nonzero(pieces.twins >= 0) >= len(pieces) - 1
 
 
 def test_whatever_is_certified_holds_on_every_word():

@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from empc.synth.kernels import lp_batch
+from empc.synth.kernels.lanes import LANES
+from empc.synth.kernels.lp import maximize, workspace
 from empc.synth.kernels.rows import ball, box_rows, facets, support, unit_rows
 
 
@@ -44,7 +47,31 @@ def test_bound_is_never_below_the_exact_maximum(spread):
     for _ in range(100):
         n = rng.integers(2, 5)
         rows, direction = random_rows(rng, n, 3 * n, spread), rng.normal(size=n)
-        assert support(rows, direction[None])[0] >= exact_maximum(rows, direction)
+        exact = exact_maximum(rows, direction)
+        assert support(rows, direction[None])[0] >= exact
+        assert maximize(direction, rows, len(rows), -np.inf, workspace(n)) >= exact
+
+
+@pytest.mark.parametrize("spread", [1, 1e-6, 1e-12])
+def test_each_lane_has_its_own_rows_and_its_own_bound(spread):
+    rng, settled = np.random.default_rng(2), set()
+    for _ in range(15):
+        n = int(rng.integers(1, 6))
+        rows, directions = random_rows(rng, n, 4 * n, spread), rng.normal(size=(LANES, n))
+        batch, used = lp_batch.batch_for(n), int(rng.integers(1, LANES + 1))
+        ends = np.sort(rng.integers(len(rows) + 1, size=(used, 3))).tolist()
+        for lane, (start, stop, count) in enumerate(ends):
+            lp_batch.pose(batch, lane, directions, lane, 1.0, count, -np.inf)
+            lp_batch.leave_out(batch, lane, start, stop)
+        lp_batch.try_batch(rows, used, batch)
+        for lane, (start, stop, count) in enumerate(ends):
+            exact = exact_maximum(np.vstack([rows[:start], rows[stop:count]]), directions[lane])
+            bound = batch[lp_batch.BOUNDS, 0, lane]
+            assert bound >= exact
+            settled.add(is_settled := bool(batch[lp_batch.SETTLED, 0, lane]))
+            if is_settled and spread == 1:
+                assert bound == pytest.approx(float(exact), abs=1e-8)
+    assert True in settled
 
 
 def test_early_stop_still_gives_a_bound():

@@ -8,7 +8,9 @@ from empc.synth.certificate.assumptions import check_partition
 from empc.synth.mpqp import solve, walk
 from empc.synth.mpqp.evaluate import evaluate_partition
 from empc.synth.mpqp.online import solve_online
+from empc.synth.mpqp.ranges import parameter_range
 from empc.synth.mpqp.solve import solve_mpqp
+from empc.synth.mpqp.standard import standard_form
 from empc.synth.problem import Problem, formulate
 from empc.synth.problem.options import Limits
 from tests.support.cases import case, lane_keeping
@@ -79,6 +81,32 @@ def test_units_do_not_change_the_partition(seed):
     partition = assert_equals_online_solver(qp_of(random_problem(*shape, terminal="lqr")))
     plain = solve_mpqp(qp_of(random_problem(*shape, terminal="lqr", decades=0)))
     assert len(partition) == len(plain)
+
+
+def test_constraints_that_are_never_tight_are_dropped():
+    qp = qp_of(case("bemporad_2002"))  # |z| ≤ 2, so only the last of these can be tight
+    ranges = parameter_range(qp)
+    more = with_rows(qp, [[1, 1], [1, -1], [1, 2]], [4.1, 9, 5.9], np.zeros((3, 2)))
+    assert len(standard_form(more, *ranges).M) == len(standard_form(qp, *ranges).M) + 1
+    assert_equals_online_solver(more)
+
+
+def test_a_facet_that_thirty_soft_bounds_share_is_crossed():
+    qp = qp_of(case("cruise_control"))
+    partition = solve_mpqp(qp)
+    x = np.random.default_rng(0).uniform(-1, 1, (2000, len(qp.theta_min)))
+    explicit, inside = evaluate_partition(partition, partition.physical(x))
+    assert inside.all()
+    assert explicit == pytest.approx(solve_online(qp, partition.physical(x))[0], abs=1e-6)
+
+
+def test_the_number_of_threads_changes_nothing(monkeypatch):
+    qp, found = qp_of(lane_keeping(7)), []
+    for threads in (1, 3):
+        monkeypatch.setattr(walk, "thread_count", lambda threads=threads: threads)
+        found.append(solve_mpqp(qp))
+    assert np.array_equal(found[0].rows, found[1].rows)
+    assert np.array_equal(found[0].feasible_rows, found[1].feasible_rows)
 
 
 def test_duplicate_scaled_and_zero_rows_change_nothing():
