@@ -7,6 +7,7 @@ import numpy as np
 from empc.base.arrays import Ints
 from empc.base.errors import CheckError
 from empc.base.progress import Progress, silent
+from empc.base.tools import require_extra
 from empc.boards.mcu.toolchain import STACK_BYTES, Program
 from empc.firmware.c import c_prefix
 from empc.firmware.c.binding import REBUILD
@@ -21,6 +22,7 @@ from empc.synth.fixed.tree import TreeController
 from empc.synth.fixed.words import NOT_A_NUMBER, Status
 
 _PAINT = b"\xa5"  # fills the stack, to show how much of it a call writes
+_ARGUMENTS = 0x3000_0000, 0x3001_0000  # any two arrays that are apart from the stack
 _RANDOM_WORDS = 500
 # A max–min call can be a hundred times as long as a tree's, so few are emulated.
 _CANDIDATES, _LONGEST, _OTHERS = 5000, 4, 24
@@ -28,7 +30,7 @@ _CANDIDATES, _LONGEST, _OTHERS = 5000, 4, 24
 
 @dataclass(frozen=True)
 class CallCost:
-    """`worst_instructions` allows for a call that meets the deepest leaf of both trees at once."""
+    """For a tree, `worst_instructions` is the longest path through the machine code."""
 
     worst_instructions: int
     most_counted: int
@@ -73,9 +75,15 @@ def measure(controller: FixedController, program: Program, lanes: Ints) -> CallC
         counts, stack_bytes = count_instructions(controller, program, lanes, reads)
         worst = max_min_cost.worst_instructions(controller, counts, reads)
         return CallCost(worst, int(counts.max()), stack_bytes)
-    assert isinstance(controller, TreeController)
     counts, stack_bytes = count_instructions(controller, program, lanes)
-    return CallCost(deepest_call(controller, lanes, counts), int(counts.max()), stack_bytes)
+    require_extra("mcu", "capstone")
+    from empc.sim.mcu.longest_path import longest_path
+
+    evaluate = program.symbols[f"{c_prefix(controller)}_evaluate"]
+    worst = longest_path(program, evaluate, *_ARGUMENTS)
+    if worst < counts.max():
+        raise CheckError(f"a call took {counts.max()} instructions, more than its bound of {worst}")
+    return CallCost(worst, int(counts.max()), stack_bytes)
 
 
 def count_instructions(
