@@ -4,8 +4,16 @@ The estimates need no compiler, and are meant to fall short of a count and not t
 """
 
 from empc.boards.deadline import Basis, WorstCase
-from empc.boards.mcu.catalog import AVR, CORTEX_M0, CORTEX_M0_PLUS, Cpu, McuBoard, MicroPythonBoard
-from empc.firmware.c.tables import arithmetic_types
+from empc.boards.mcu.catalog import (
+    AVR,
+    CORTEX_M0,
+    CORTEX_M0_PLUS,
+    CORTEX_M4,
+    Cpu,
+    McuBoard,
+    MicroPythonBoard,
+)
+from empc.firmware.c.tables import arithmetic_types, has_halfword_planes
 from empc.firmware.micropython.stage import stage_parts
 from empc.firmware.micropython.tables import pack
 from empc.synth.fixed.controller import FixedController
@@ -16,6 +24,7 @@ from empc.synth.fixed.tree import TreeController
 _PER_PARAMETER = 8
 _PER_ROW = 8
 _PER_TERM = 3
+_PER_PAIR_ON_M4 = 1
 # By the types of a product and of the sum: the Cortex-M0 has no arithmetic of 64 bits.
 _PER_TERM_ON_M0 = {("int32_t", "int32_t"): 5, ("int32_t", "int64_t"): 9, ("int64_t", "int64_t"): 28}
 # Cycles, likewise.
@@ -51,8 +60,10 @@ def estimated_worst_case(
     laws, parameters = len(controller.outputs), len(controller.parameters)
     instructions = _PER_PARAMETER * parameters
     for kind, (rows, length) in _sums(controller).items():
-        per_term = _per_term(controller, f"{kind}_product", board.cpu)
-        instructions += rows * (_PER_ROW + length * per_term)
+        if kind == "plane" and board.cpu == CORTEX_M4 and has_halfword_planes(controller):
+            instructions += rows * (_PER_ROW + length // 2 * _PER_PAIR_ON_M4)
+        else:
+            instructions += rows * (_PER_ROW + length * _per_term(controller, kind, board.cpu))
     if controller.fallback:
         instructions += laws * (_PER_ROW + parameters * _PER_TERM)
     if controller.rate_limits:
@@ -79,8 +90,9 @@ def _viper_products(controller: FixedController) -> int:
     )
 
 
-def _per_term(controller: FixedController, product: str, cpu: Cpu) -> int:
+def _per_term(controller: FixedController, kind: str, cpu: Cpu) -> int:
     if cpu not in _PER_TERM_BY_TYPES:
         return _PER_TERM
     types = arithmetic_types(controller)
-    return _PER_TERM_BY_TYPES[cpu][types[product], max(types[product], types["sum"])]
+    product, total = types[f"{kind}_product"], types.get(f"{kind}_sum", types["sum"])
+    return _PER_TERM_BY_TYPES[cpu][product, max(product, total)]

@@ -17,19 +17,12 @@
 #define EMPC_ENDS_TERM 3u /* either ending, since a leaf's end is also a term's */
 #define EMPC_ENDS_LEAF 2u
 
-/* Only an inlined sum lets the coordinates stay in registers from one row to the next. */
-#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__) && !defined(__AVR__)
-#define EMPC_INLINE inline __attribute__((always_inline))
-#else
-#define EMPC_INLINE
-#endif
-
-/* Not shifted, which leaves its sign as it is. */
+/* Not shifted, which leaves its sign as it is. Inlined, so that the coordinates stay in registers. */
 static EMPC_INLINE empc_sum empc_row_sum(size_t row, const empc_coordinate *z)
 {
     empc_sum sum = EMPC_READ(empc_row_constants, [row]);
 #define EMPC_ADD_TERM(i) \
-    sum += EMPC_PRODUCT(empc_row_product, EMPC_READ(empc_row_gains, [row][i]), z[i]);
+    sum += EMPC_PRODUCT(empc_sum, empc_row_product, EMPC_READ(empc_row_gains, [row][i]), z[i]);
     EMPC_EACH_COORDINATE(EMPC_ADD_TERM)
 #undef EMPC_ADD_TERM
     return sum;
@@ -119,7 +112,7 @@ static empc_coordinate empc_coordinate_of(int k, const empc_word *words)
 {
     empc_sum sum = EMPC_READ(empc_coordinate_constants, [k]);
 #define EMPC_ADD_TERM(i) \
-    sum += EMPC_PRODUCT(empc_coordinate_product, EMPC_READ(empc_coordinate_gains, [k][i]), words[i]);
+    sum += EMPC_PRODUCT(empc_sum, empc_coordinate_product, EMPC_READ(empc_coordinate_gains, [k][i]), words[i]);
     EMPC_EACH_PARAMETER(EMPC_ADD_TERM)
 #undef EMPC_ADD_TERM
     sum = empc_shift_down(sum, EMPC_READ(empc_coordinate_shifts, [k]));

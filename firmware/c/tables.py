@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from empc.base.arrays import Ints
+from empc.firmware.c.blocks import blocks_of
+from empc.firmware.c.packing import packed_nodes, packed_rows
 from empc.firmware.templates import packed_entries
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.max_min import MaxMinController
@@ -13,6 +15,8 @@ from empc.synth.fixed.tree import TreeController
 from empc.synth.fixed.words import LANE_BITS, WordFormat, signed_bits
 
 _LINE_WIDTH = 96
+_LARGEST_ON_AVR = 2**15 - 1  # bytes in one object
+_BRACES = str.maketrans("[]", "{}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +40,60 @@ class CArray:
         return max(self.bits, 16)
 
     @property
-    def entries_per_line(self) -> int:
-        digits = len(str(-abs(self.values).max()))
-        entry_width = self.values[0].size * (digits + 2) + 2 * (self.values.ndim - 1)
-        return max(1, _LINE_WIDTH // entry_width)
+    def text(self) -> str:
+        """The lines of its initialiser."""
+        entries = [str(entry).translate(_BRACES) + "," for entry in self.values.tolist()]
+        count = max(1, _LINE_WIDTH // (max(map(len, entries)) + 1))
+        lines = (" ".join(entries[at : at + count]) for at in range(0, len(entries), count))
+        return "\n".join(f"    {line}" for line in lines)
+
+
+def stored_tables(controller: FixedController) -> tuple[dict[str, CArray], dict[str, int]]:
+    """`integer_tables` as every processor holds them, and the macros that give their layout.
+
+    A tree's nodes, planes and laws are each packed if that is smaller, and shuts out no AVR. Planes
+    of up to 16 bits are not: they are multiplied as they lie.
+    """
+    tables, layout = integer_tables(controller), dict[str, int]()
+    if not isinstance(controller, TreeController):
+        return tables, layout
+    offers = {
+        "node": packed_nodes(controller.nodes),
+        "plane": packed_rows("PLANE", controller.planes) if controller.plane_bits > 16 else None,
+        "law": packed_rows("LAW", controller.laws, controller.shifts),
+    }
+    for stem, packed in offers.items():
+        plain = {name: table.size for name, table in tables.items() if name.startswith(f"{stem}_")}
+        size = 4 * packed.words.size if packed else 0
+        is_too_long = max(plain.values()) <= _LARGEST_ON_AVR < size
+        if packed and size < sum(plain.values()) and not is_too_long:
+            tables = {name: table for name, table in tables.items() if name not in plain}
+            tables[f"{stem}s"] = CArray(32, False, packed.words)
+            layout |= packed.layout
+    return tables, layout
+
+
+def block_tables(controller: FixedController) -> tuple[dict[str, CArray], dict[str, int]]:
+    """What a PC holds besides, with its macros; none unless the law is a tree whose words fit."""
+    if not isinstance(controller, TreeController) or not (blocks := blocks_of(controller)):
+        return {}, {}
+    law, status = blocks.usual_steps
+    return {
+        "block_gains": CArray(16, True, blocks.gains),
+        "block_constants": CArray(32, True, blocks.constants),
+        "block_exits": _signed(blocks.exits),
+    }, {"NODE_COUNT": len(controller.nodes), "USUAL_LAW_STEPS": law, "USUAL_STATUS_STEPS": status}
+
+
+def has_halfword_planes(controller: FixedController) -> bool:
+    """Whether the words and the planes' gains are both of type int16_t, and come in pairs."""
+    if not isinstance(controller, TreeController) or len(controller.parameters) < 2:
+        return False
+    return _width(controller.input_bits) == _width(controller.plane_bits) == 16
 
 
 def integer_tables(controller: FixedController) -> dict[str, CArray]:
-    """Gains and constants are stored apart, since the constants need far more bits."""
+    """Unpacked. Gains and constants are apart, since the constants need far more bits."""
     tables = _law_tables(controller)
     if rates := controller.rate_limits:
         tables["rate_gains"] = _signed(rates.gains)
@@ -66,8 +116,8 @@ def integer_tables(controller: FixedController) -> dict[str, CArray]:
 
 
 def c_table_bytes(controller: FixedController) -> int:
-    """The memory that the C tables take."""
-    return sum(table.size for table in integer_tables(controller).values())
+    """The memory that the C tables take on a microcontroller."""
+    return sum(table.size for table in stored_tables(controller)[0].values())
 
 
 def table_crc(tables: dict[str, CArray]) -> int:
@@ -147,18 +197,23 @@ def _sums(controller: MaxMinController) -> dict[str, tuple[Ints, Ints, int]]:
 
 def _law_arithmetic(controller: FixedController) -> tuple[dict[str, int], dict[str, int]]:
     """The bits of the words, and those of the products and the sum."""
-    word, total = controller.input_bits, controller.accumulator_bits
+    word = controller.input_bits
     if isinstance(controller, MaxMinController):
+        total = controller.accumulator_bits
         bits = {"sum": total}
         for name, (rows, shifts, factor) in _sums(controller).items():
             bits[f"{name}_product"] = min(signed_bits(rows[:, :-1]) + factor - 1, total)
             bits["sum"] = max(bits["sum"], int(shifts.max()) + 1)
         return {"word": word, "coordinate": controller.coordinate_bits}, bits
     assert isinstance(controller, TreeController)
+    plane_sum, law_sum = map(
+        controller.sum_bits, (controller.planes, np.vstack([*controller.laws]))
+    )
     return {"word": word}, {
-        "plane_product": controller.plane_bits + word - 1,
-        "law_product": controller.law_bits + word - 1,
-        "sum": max(total, int(controller.shifts.max()) + 1),
+        "plane_product": min(controller.plane_bits + word - 1, plane_sum),
+        "plane_sum": plane_sum,
+        "law_product": min(controller.law_bits + word - 1, law_sum),
+        "sum": max(law_sum, int(controller.shifts.max()) + 1),
     }
 
 

@@ -13,14 +13,20 @@ _SOURCES = Path(__file__).parent
 
 def write_c(controller: FixedController, folder: Path, period: float | None = None) -> None:
     """Write NAME_mpc.h, NAME_mpc.c and the runtime. Several controllers may share a folder."""
-    stem, integers = c_stem(controller), tables.integer_tables(controller)
+    stem, (blocks, block_layout) = c_stem(controller), tables.block_tables(controller)
+    integers, layout = tables.stored_tables(controller)
     context = names_context(controller) | {
         "most_work": _most_work(controller),
         "arithmetic": tables.arithmetic_types(controller),
         "tables": integers,
-        "table_bytes": tables.c_table_bytes(controller),
+        "layout": layout,
+        "has_halfword_planes": tables.has_halfword_planes(controller),
+        "blocks": blocks,
+        "block_layout": block_layout,
+        "table_bytes": sum(table.size for table in integers.values()),
         "largest_table_bytes": max(table.size for table in integers.values()),
         "crc": tables.table_crc(integers),
+        "crc_with_blocks": tables.table_crc(integers | blocks),
         "period": period,
         "scales": tables.scale_literals(controller),
     }

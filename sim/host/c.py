@@ -18,12 +18,13 @@ def run_c(
     folder: Path,
     lanes: Ints,
     *,
-    flags: Sequence[str] = ("-O2",),
+    flags: Sequence[str] = ("-O2", "-DEMPC_PORTABLE"),
     main: Path = C_MAIN,
 ) -> tuple[Ints, Ints]:
     """`controller.evaluate_lanes(lanes)`, as computed by the C files in `folder`.
 
-    Another `main` program may read other rows.
+    By default that is their portable path, whose tables every processor uses. Another `main`
+    program may read other rows.
     """
     inputs = [*binding_flags(controller, folder), str(c_source(controller, folder)), str(main)]
     with scratch_folder() as scratch:

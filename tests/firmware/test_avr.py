@@ -49,9 +49,9 @@ def simulate(controller, folder, chip, lanes, flags=("-Os",)):
     return re.search(r"\d+ right, .* units", printed)[0]
 
 
-def test_tables_of_ten_times_its_ram_stay_in_the_flash_of_an_uno(tmp_path):
+def test_tables_of_seven_times_its_ram_stay_in_the_flash_of_an_uno(tmp_path):
     controller = design_of(case("avr_tables")).controller
-    assert c_table_bytes(controller) > 16_000
+    assert c_table_bytes(controller) > 15_000
     write_c(controller, tmp_path)
     lanes = np.random.default_rng(0).permutation(worst_case_lanes(controller))[:120]
     assert simulate(controller, tmp_path, UNO, lanes) == "120 right, intact, in units"
@@ -85,7 +85,7 @@ def test_the_input_stage_reads_its_rows_from_flash(tmp_path):
 
 @pytest.mark.parametrize("flags", [["-O0"], [*AS_ARDUINO, "-mrelax"]], ids=["plain", "arduino"])
 def test_a_mega_reads_tables_beyond_64_kib_and_leaves_the_first_to_others(flags, tmp_path):
-    controller = random_controller(7, outputs=1, depth=11)
+    controller = random_controller(7, outputs=1, depth=11, plane_bits=32)
     assert c_table_bytes(controller) > 70_000
     write_c(controller, tmp_path)
     printed = simulate(controller, tmp_path, MEGA, random_lanes(controller, 100), flags=flags)
@@ -96,7 +96,7 @@ def test_the_self_test_reads_the_flash(tmp_path):
     controller = random_controller(8, depth=3)
     write_c(controller, tmp_path)
     source = tmp_path / "random_mpc.c"
-    damaged = re.sub(r"(empc_law_shifts\[.*\n *\{)", r"\g<1>1 ^ ", source.read_text(), count=1)
+    damaged = re.sub(r"(empc_laws\[.*\n *\{+)", r"\g<1>1 ^ ", source.read_text(), count=1)
     source.write_text(damaged)
     assert "damaged" in simulate(controller, tmp_path, UNO, random_lanes(controller, 1))
 
@@ -105,7 +105,7 @@ def test_the_self_test_reads_the_flash(tmp_path):
     ("chip", "shape", "message"),
     [
         (UNO, {"outputs": 1, "depth": 11}, r"The tables take \d+ bytes, more than this AVR's"),
-        (MEGA, {"outputs": 2, "depth": 11}, "One table takes 49152 bytes, and an AVR allows 32767"),
+        (MEGA, {"outputs": 2, "depth": 11}, "One table takes 65536 bytes, and an AVR allows 32767"),
     ],
 )
 def test_tables_that_cannot_fit_stop_the_compiler_in_plain_words(chip, shape, message, tmp_path):

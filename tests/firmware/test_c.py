@@ -8,7 +8,7 @@ import pytest
 
 from empc.base.errors import ToolError
 from empc.base.tools import run_tool
-from empc.firmware.c import write_c
+from empc.firmware.c import c_table_bytes, write_c
 from empc.sim.host.c import run_c
 from tests.support.firmware import (
     EVERY_SHAPE,
@@ -144,11 +144,16 @@ def test_the_object_file_has_only_prefixed_public_names_and_needs_no_library_or_
     ]
 
 
-def test_tables_have_the_narrowest_types(tmp_path):
-    controller = random_controller(9, depth=3, input_bits=12, plane_bits=8, law_bits=16)
-    write_c(controller, tmp_path)
-    source = (tmp_path / "random_mpc.c").read_text()
-    assert re.findall(r"static const (\w+_t) empc_(\w+)", source) == [
+def test_tables_have_the_narrowest_types_or_are_packed(tmp_path):
+    def tables(**shape):
+        controller = random_controller(9, **shape)
+        write_c(controller, tmp_path)
+        source = (tmp_path / "random_mpc.c").read_text()
+        found = re.findall(r"FLASH static const (\w+_t) empc_(\w+)", source)
+        return found, source, 8 * c_table_bytes(controller) / controller.memory_bits
+
+    found, source, _ = tables(depth=3, input_bits=12, plane_bits=8, law_bits=16)
+    assert found == [
         ("uint_least8_t", "node_planes"),
         ("int_least8_t", "node_links"),
         ("int_least8_t", "plane_gains"),
@@ -158,6 +163,28 @@ def test_tables_have_the_narrowest_types(tmp_path):
         ("uint_least8_t", "law_shifts"),
     ]
     assert "typedef int32_t empc_sum;" in source
+    found, _, excess = tables(parameters=4, depth=9, plane_bits=22, law_bits=20)
+    assert found == [("uint32_t", "nodes"), ("uint32_t", "planes"), ("uint32_t", "laws")]
+    assert excess < 1.1
+
+
+@pytest.mark.parametrize("parameters", [1, 5, 6])
+def test_blocks_and_the_portable_path_agree_with_the_model_on_the_planes(parameters, tmp_path):
+    """The largest tree outgrows its blocks. Some sums are too long for them, and some just fit."""
+    controller = random_controller(7, parameters, 1, depth=2 * parameters, plane_bits=15)
+    lanes = random_lanes(controller, 20_000)
+    planes, corner = controller.planes.copy(), np.sign(controller.planes[:, :-1])
+    planes[3::7, :-1] *= 2
+    planes[4::7, -1] = -(planes[4::7, :-1] * lanes[0].clip(-9999, 9999)).sum(axis=1)
+    near = lanes[0].clip(-9999, 9999) + np.random.default_rng(0).integers(-1, 2, (500, parameters))
+    corners = corner[:500] * controller.input_limit
+    controller, lanes = (
+        replace(controller, planes=planes),
+        np.vstack([lanes, near, corners, -corners]),
+    )
+    assert_equals_model(controller, tmp_path, lanes)
+    assert "empc_block_exits" in (tmp_path / "random_mpc.c").read_text()
+    assert_model_answers(controller, lanes, run_c(controller, tmp_path, lanes))
 
 
 def test_the_self_test_covers_max_min_tables_and_damaged_ones_end_the_call(tmp_path):
@@ -179,7 +206,7 @@ def test_the_self_test_covers_max_min_tables_and_damaged_ones_end_the_call(tmp_p
 def test_tables_of_another_format_do_not_compile(tmp_path):
     write_c(random_controller(10), tmp_path)
     source = tmp_path / "random_mpc.c"
-    source.write_text(source.read_text().replace("TABLE_FORMAT 4", "TABLE_FORMAT 3"))
+    source.write_text(source.read_text().replace("TABLE_FORMAT 5", "TABLE_FORMAT 4"))
     with pytest.raises(ToolError, match="different versions of empc"):
         run_tool(["gcc", "-fsyntax-only", source])
 

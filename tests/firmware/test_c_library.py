@@ -56,11 +56,11 @@ def test_the_calls_in_physical_units(input_bits, tmp_path):
 
 
 def test_the_self_test_sees_a_flipped_bit_in_any_table(tmp_path):
-    write_c(random_controller(2), tmp_path)
+    write_c(random_controller(2, plane_bits=14), tmp_path)
     source, theta = tmp_path / "random_mpc.c", np.zeros((1, 3))
     intact = source.read_text()
     last_entries = list(re.finditer(r"(\d+)\}*,\n\};", intact.split("#ifndef EMPC_NO_FLOAT")[0]))
-    assert len(last_entries) == 7
+    assert len(last_entries) == 8  # three of them a PC's blocks
     run_physical(tmp_path, theta, flags=[])
     for entry in last_entries:
         start, end = entry.span(1)
@@ -81,10 +81,13 @@ def test_cppcheck_finds_nothing(tmp_path):
     controller = random_controller(4, depth=3, mirror_axis=1)
     write_c(controller, tmp_path)
     checker = ["cppcheck", "--std=c99", "--enable=warning,style,performance,portability"]
-    checker += ["--error-exitcode=1", "--quiet", "-I."]
+    checker += ["--error-exitcode=1", "--quiet", "--suppress=toomanyconfigs", "-I."]
     assert run_tool([*checker, "random_mpc.c"], cwd=tmp_path) == ""
     defines = binding_flags(controller, tmp_path)[2:]
     assert run_tool([*checker, *defines, LINK_SOURCE], cwd=tmp_path) == ""
+    write_c(shaped(4, "halfwords", depth=6), tmp_path)
+    for path in ("-DEMPC_DUAL_MAC", "-DEMPC_BLOCKS"):
+        assert run_tool([*checker, "-D__GNUC__=12", path, "random_mpc.c"], cwd=tmp_path) == ""
     write_c(shaped(4, "max-min", coordinates=2, depth=2), tmp_path)
     assert run_tool([*checker, "random_mpc.c"], cwd=tmp_path) == ""
 

@@ -14,6 +14,7 @@ SHAPES = {
     "no status tree": {"depth": 1, "mirror_axis": 0},
     "narrowest": {"input_bits": 2, "output_bits": 2, "plane_bits": 2, "law_bits": 2},
     "32-bit sums": {"input_bits": 15, "output_bits": 12, "plane_bits": 15, "law_bits": 15},
+    "halfwords": {"parameters": 4, "outputs": 1, "depth": 8, "plane_bits": 16, "mirror_axis": 3},
     "widest": {
         "parameters": 12,
         "outputs": 3,

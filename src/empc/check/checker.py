@@ -7,10 +7,9 @@ numbers are taken as exact. witness.gz only says where to look: a wrong witness 
 claim fail, but never a false one pass. The exit code is 0 if no claim fails.
 
 Terms. The input words q are scaled to x = q / limit, in the box [-1, 1]^n. A *row* r is an affine
-function of x with integer coefficients, the constant last, and stands for r(x) >= 0. A *piece* is
-the part of the box in which some rows hold. Each claim comes down to pieces that are empty. The
-witness shows that with weights >= 0 whose sum of the rows is negative on the whole box (Farkas'
-lemma).
+function of x in integers, the constant last, and stands for r(x) >= 0. A *piece* is the part of the
+box in which some rows hold. Each claim comes down to pieces that are empty. The witness shows that
+with weights >= 0 whose sum of the rows is negative on the whole box (Farkas' lemma).
 """
 
 import gzip
@@ -38,6 +37,7 @@ ROW_BITS = 96  # to which a row is rounded outwards
 UNIT = 1 << 128  # a *level* is an affine function in output steps, times this
 GRID = 1 << 48  # the ends of a bounding box are multiples of 1 / GRID
 OK = 0  # the status
+PARTS = "gain", "constant", "shift"  # of a table of rows
 
 Row = tuple[int, ...]
 Line = list[int]  # an affine function, as a row is
@@ -65,19 +65,12 @@ def leave_out_if(condition: object, reason: str) -> None:
         raise LeftOutError(reason)
 
 
-# Rows and pieces
-
-
 def dot(a: Iterable[Any], b: Iterable[Any]) -> Any:
     return sum(map(mul, a, b))
 
 
 def combined(weights: Sequence[Any], rows: Sequence[Sequence[Any]]) -> list[Any]:
     return [dot(weights, column) for column in zip(*rows, strict=True)]
-
-
-def minus(f: Sequence[Any], g: Sequence[Any]) -> list[Any]:
-    return [a - b for a, b in zip(f, g, strict=True)]
 
 
 def negated(f: Sequence[Any]) -> list[Any]:
@@ -89,8 +82,7 @@ def plus(f: Sequence[Any], constant: Any) -> list[Any]:
 
 
 def highest(f: Sequence[Any]) -> Any:
-    """On the whole box."""
-    return sum(map(abs, f[:-1])) + f[-1]
+    return sum(map(abs, f[:-1])) + f[-1]  # on the whole box
 
 
 def integers(values: Sequence[Fraction]) -> Line:
@@ -101,8 +93,7 @@ def integers(values: Sequence[Fraction]) -> Line:
 
 def row_of(f: Sequence[int]) -> Row:
     """A row of ROW_BITS that holds wherever f >= 0."""
-    excess = max(map(abs, f)).bit_length() - ROW_BITS
-    if excess <= 0:
+    if (excess := max(map(abs, f)).bit_length() - ROW_BITS) <= 0:
         return tuple(int(a) << -excess for a in f)
     return tuple(plus([int(a >> excess) for a in f], len(f)))
 
@@ -113,11 +104,8 @@ def level_above(f: Sequence[Any], denominator: Any = 1) -> Line:
 
 
 def solve(table: list[Line], last: int = 1) -> Solution | None:
-    """Solve for each column after the square matrix, without fractions (Bareiss 1968).
-
-    None unless that symmetric matrix is positive definite. `last` is an earlier stage's pivot.
-    """
-    for k in range(len(table)):
+    """Solve for each column after a symmetric matrix; None unless that is positive definite."""
+    for k in range(len(table)):  # without fractions (Bareiss 1968); `last` is the pivot before
         pivot, *own = table[k]
         if pivot <= 0:
             return None
@@ -136,8 +124,7 @@ class Witness:
 
     def weights(self, rows: list[Row], is_needed: bool) -> list[tuple[int, int]]:
         """Pairs (a row's number, its weight) that show the piece to be empty; or none."""
-        numbers = next(self._answers, [])
-        return list(zip(numbers[::2], numbers[1::2], strict=False))
+        return list(zip(numbers := iter(next(self._answers, [])), numbers, strict=False))
 
     def ceiling(self, rows: list[Row], f: Sequence[int]) -> int:
         """A little more than f ever is in the piece."""
@@ -162,10 +149,8 @@ class Piece(NamedTuple):
 
     def is_empty(self, is_needed: bool = False) -> bool:
         pairs = self.witness.weights(self.rows, is_needed)
-        weights = [weight for _, weight in pairs]
-        if min(weights, default=-1) < 0:
-            return False
-        return bool(highest(combined(weights, [self.rows[k] for k, _ in pairs])) < 0)
+        weights, rows = [weight for _, weight in pairs], [self.rows[k] for k, _ in pairs]
+        return min(weights, default=-1) >= 0 and bool(highest(combined(weights, rows)) < 0)
 
     def misses(self, f: Sequence[int], is_needed: bool = False) -> bool:
         """True only if f < 0 in the whole piece."""
@@ -183,21 +168,15 @@ class Piece(NamedTuple):
         ends = [(self.ceiling(axis), self.ceiling(negated(axis))) for axis in axes]
         middle = [*((up - down) // 2 for up, down in ends), GRID]
         half = [*(max(up + down, 0) // 2 + 1 for up, down in ends), 0]
-        box = Piece(self.witness, [], middle, half)
-        faces = []
+        box, faces = Piece(self.witness, [], middle, half), []
         for axis, (up, down) in zip(axes, ends, strict=True):
             faces += [row_of(plus(negated(axis), up)), row_of(plus(axis, down))]
         return box.cut(*faces, *(row for row in self.rows if box.reach(negated(row)) >= 0))
 
 
-# The tables
-
-
 class Scale(NamedTuple):
-    """The words ±limit stand for middle ± half."""
-
     middle: Fraction
-    half: Fraction
+    half: Fraction  # the words ±limit stand for middle ± half
     step: Fraction
 
 
@@ -211,10 +190,8 @@ def scale_of(word: Json, limit: int) -> Scale:
 
 
 class Level(NamedTuple):
-    """An output word that is the floor of `top` / UNIT, and so at least `top` − `drop`."""
-
-    top: list[int]
-    drop: int
+    top: Line  # an output word is the floor of `top` / UNIT,
+    drop: int  # and so at least (`top` − `drop`) / UNIT
 
 
 class Tables:
@@ -229,29 +206,57 @@ class Tables:
     def __init__(self, source: str, header: str) -> None:
         source = source.partition('#include "empc_runtime.h"')[0]
         self.types = {new: old for old, new in re.findall(r"typedef (\w+) empc_(\w+);", source)}
-        self.arrays: Json = {}
+        self.arrays, self.defines = Json(), Json()
         pattern = r"static const (u?int\w+) empc_(\w+)((?:\[\d+\])+) = (\{[^;]*);"
         for kind, name, sizes, text in re.findall(pattern, source):
             array = json.loads(re.sub(r",\s*}|}", "]", text).replace("{", "["))
             require(name not in self.types and sizes == shape(array), f"empc_{name} is misdeclared")
             self.types[name], self.arrays[name] = kind, array
-        self.defines: Json = {}
         for name, text in re.findall(r"#\s*define\s+EMPC_(\w+)(.*)", source):
             number = re.fullmatch(r"(?:INT32_C)?\(?(0|-?[1-9]\d*)\)?", text.strip())
             self.defines[name] = int(number[1]) if number else text
-        limits = dict(re.findall(r"_(IN|OUT)PUT_LIMIT INT32_C\(([1-9]\d*)\)", header))
-        self.limit, self.most = int(limits["IN"]), int(limits["OUT"])
+        pattern = r"#define \w+_(PARAMETERS|INPUT_LIMIT|OUTPUT_LIMIT) (?:INT32_C\()?([1-9]\d*)"
+        self.size, self.limit, self.most = (int(n) for _, n in re.findall(pattern, header)[:3])
         self.is_tree = "LAW_ROOT" in self.defines
-        self.size = len(self.arrays["plane_gains"][0]) if self.is_tree else 0
+        self.unpack(self.arrays, self.defines)
         # By the mirror's sign, each plane's rows below and above. A sum below is at most −1.
-        self.sides: dict[int, list[tuple[Row, Row]]] = {}
-        for sign in (1, -1):
-            planes = [self.in_x(row, sign) for row in self.rows("plane")]
-            self.sides[sign] = [(row_of(plus(negated(row), -1)), row_of(row)) for row in planes]
+        both = {s: [self.in_x(row, s) for row in self.rows("plane")] for s in (1, -1)}
+        self.sides = {s: [(row_of(plus(negated(f), -1)), row_of(f)) for f in both[s]] for s in both}
+
+    def unpack(self, arrays: Json, defines: Json) -> None:
+        if bits := defines.get("LINK_BITS"):
+            nodes = fields(arrays["nodes"], [32 - 2 * bits, bits, bits])
+            arrays["node_planes"] = [plane for plane, *_ in nodes]
+            arrays["node_links"] = [[k - defines["LINK_BIAS"] for k in ks] for _, *ks in nodes]
+        for stem in (s for s in ("plane", "law") if f"{s}_gain_bits".upper() in defines):
+            c, d, shift = (defines.get(f"{stem}_{part}_bits".upper(), 0) for part in PARTS)
+            widths = [*[-c] * self.size, -d, shift]
+            for part, at in zip(PARTS, [slice(-2), -2, -1][: 3 if shift else 2], strict=False):
+                arrays[f"{stem}_{part}s"] = fields(arrays[f"{stem}s"], widths, at)
+
+    def require_blocks(self, nodes: Line, links: list[Line]) -> None:
+        """A PC tests a block's planes at once. Their signs must lead where the walk would go."""
+        planes = [[*row[:-1], *[0] * (self.size % 2), row[-1]] for row in self.rows("plane")]
+        starts = {1: self.defines["LAW_ROOT"], 2: self.defines["STATUS_ROOT"]}
+        idle, *blocks = zip(*self.of("block")[:2], self.arrays["block_exits"], strict=True)
+        for block, (pairs, ends, exits) in enumerate(blocks, 1):
+            gains, lanes = [[pair[k : k + 2] for pair in pairs] for k in range(0, 16, 2)], []
+            for k, (own, left, right) in enumerate(zip(gains, *ends, strict=True)):
+                sums = [self.in_x(flat([own[i::2], abs(d)])) for i, d in enumerate((left, right))]
+                lanes += [row := flat([own, left - right])] * (k != 3)
+                is_plane = k != 3 and row in planes and max(map(highest, sums)) < 2**31
+                require(is_plane or not any(flat(sums)), f"block {block} has a wrong plane")
+            for pattern in range(128):
+                link, taken = starts[block], exits[pattern]
+                while link >= 0 and (row := planes[nodes[link]]) in lanes:
+                    link = links[link][~pattern >> lanes.index(row) & 1]
+                is_next = taken > 0 and starts.setdefault(taken, link) == link != starts[block]
+                is_end = taken == link - self.defines["NODE_COUNT"] < 0
+                require(is_next or is_end, f"block {block} has a wrong exit")
+        require(not any(flat([*idle])) and max(starts) == len(blocks), "a block is missing")
 
     def of(self, stem: str) -> list[Any]:
-        """The gains, constants and shifts of these tables; each empty if there is none."""
-        return [self.arrays.get(f"{stem}_{kind}", []) for kind in ("gains", "constants", "shifts")]
+        return [self.arrays.get(f"{stem}_{kind}s", []) for kind in PARTS]
 
     def rows(self, stem: str) -> list[Line]:
         """Each (c, d) of these tables, whatever their shape."""
@@ -354,37 +359,41 @@ def shape(array: Any) -> str:
     return f"[{len(array)}]{shape(array[0])}" if isinstance(array, list) else ""
 
 
+def fields(words: Any, widths: Line, at: Any = slice(None)) -> Any:
+    """Of each row of 32-bit words, the lowest bits first. A field of negative width is signed."""
+    if isinstance(words[0], list):
+        return [fields(row, widths, at) for row in words]
+    rest, found = sum(word << 32 * k for k, word in enumerate(words)), []
+    for bits in widths:
+        rest, field = divmod(rest, 1 << abs(bits))
+        found.append(field - (field >> ~bits << -bits if bits < 0 else 0))
+    require(not rest, "a packed row has bits to spare that are not 0")
+    return found[at]
+
+
 def packed(table: list[Line]) -> Line:
     """Each row as one number. A column is as wide as its entries need, and the first is lowest."""
     words, at = [0] * len(table), 0
     for column in zip(*table, strict=True):
-        bits = max(max(column), ~min(column), 0).bit_length()
-        bits = bits + 1 if min(column) < 0 else max(bits, 1)
+        bits = max(max(max(column), ~min(column), 0).bit_length() + (min(column) < 0), 1)
         words = [word | (a % (1 << bits)) << at for word, a in zip(words, column, strict=True)]
         at += bits
     return words
 
 
-def fits(values: Iterable[int], kind: str) -> bool:
-    """Whether the C type `kind` holds them all."""
-    bits = int(re.findall(r"\d+", kind)[0])
-    least = 0 if kind.startswith("u") else -(1 << bits - 1)
+def fits(values: Iterable[int], c_type: str) -> bool:
+    bits = int(re.findall(r"\d+", c_type)[0])
+    least = 0 if c_type.startswith("u") else -(1 << bits - 1)
     return all(least <= value < least + (1 << bits) for value in values)
 
 
-# The optimum
-
-
 class Region(NamedTuple):
-    """In `piece`, the optimum z is `law`·(x, 1) / `denominator`, as far as its rows are exact.
-
-    Beyond each of `facets`, no z is feasible.
-    """
+    """In `piece`, the optimum z is `law`·(x, 1) / `denominator`, as far as its rows are exact."""
 
     piece: Piece
     law: list[Line]
     denominator: int
-    facets: list[Line]
+    facets: list[Line]  # beyond each, no z is feasible
 
 
 class ExactQp:
@@ -423,17 +432,12 @@ class ExactQp:
             raise NotShownError("the cost is not strictly convex")
         # Times the determinant, these take (x, 1, multipliers) to −z and to the slacks.
         self.determinant, self.effects = found
-        self.slacks = [
-            combined([self.determinant, *a], [c + [0] * len(rows), *self.effects])
-            for a, c in zip(self.A, self.C, strict=True)
-        ]
-        self.width = width - size
+        self.width, pairs = width - size, zip(self.A, self.C, strict=True)
+        det, zeros = self.determinant, [0] * len(rows)
+        self.slacks = [combined([det, *a], [c + zeros, *self.effects]) for a, c in pairs]
 
     def multipliers(self, basis: Basis, entering: int | None = None) -> Solution | None:
-        """With the constraints `basis` active; None if their normals are dependent.
-
-        With `entering`, the weights that combine those normals into its own.
-        """
+        """None if the normals of `basis` are dependent. With `entering`, their shares in that."""
         columns, table = [self.width + i for i in sorted(basis)], []
         for row in (self.slacks[i] for i in sorted(basis)):
             right = negated(row[: self.width]) if entering is None else [row[self.width + entering]]
@@ -442,24 +446,18 @@ class ExactQp:
 
     def conditions(self, basis: Basis, solution: Solution) -> tuple[list[Line], list[Line]]:
         """z, and each constraint's multiplier or slack. Where those are >= 0, z is the optimum."""
-        (denominator, multipliers), n, z = solution, self.width, []
+        (den, multipliers), n, z = solution, self.width, []
         for row in self.effects:
-            weights = [denominator, *(row[n + i] for i in sorted(basis))]
+            weights = [den, *(row[n + i] for i in sorted(basis))]
             z.append([-a // self.determinant for a in combined(weights, [row[:n], *multipliers])])
-        active = iter(multipliers)
-        return z, [
-            next(active) if i in basis else combined([denominator, *negated(a)], [c, *z])
-            for i, (a, c) in enumerate(zip(self.A, self.C, strict=True))
-        ]
+        active, pairs = dict(zip(sorted(basis), multipliers, strict=True)), enumerate(self.A)
+        return z, [active.get(i) or combined([den, *negated(a)], [self.C[i], *z]) for i, a in pairs]
 
     def exchanges(self, basis: Basis, entering: int) -> list[Basis]:
-        """If `entering` depends on `basis`, the bases in which it replaces another constraint.
-
-        If there are none, its slack is a sum of slacks, so no feasible point makes that negative.
-        """
-        found = self.multipliers(basis, entering)
-        assert found is not None
-        shares = zip(sorted(basis), found[1], strict=True)
+        """If `entering` depends on `basis`, the bases in which it replaces another constraint."""
+        _, column = self.multipliers(basis, entering) or (1, [])
+        shares = zip(sorted(basis), column, strict=True)
+        # If there are none, its slack is a sum of slacks, so no feasible point makes that negative.
         return [basis ^ {leaving, entering} for leaving, (share,) in shares if share > 0]
 
     def optimal_basis(self, point: list[int]) -> Basis:
@@ -482,20 +480,17 @@ class ExactQp:
         set (Best 1996; ties fall to a small perturbation that only loosens constraints). All such
         changes are tried here, unless the condition is shown to be positive in the whole region.
         """
-        first = self.optimal_basis(centre)
-        is_regular, pending = {first: True}, [(first, self.multipliers(first))]
+        is_regular, pending = dict[Basis, bool](), list[tuple[Basis, Solution]]()
 
         def visit(basis: Basis) -> bool:
-            if basis not in is_regular:
-                found = self.multipliers(basis)
-                is_regular[basis] = found is not None
+            if basis not in is_regular and (found := self.multipliers(basis)):
+                is_regular[basis] = True
                 pending.append((basis, found))
-            return is_regular[basis]
+            return is_regular.setdefault(basis, False)
 
+        visit(self.optimal_basis(centre))
         while pending:
             basis, found = pending.pop()
-            if found is None:
-                continue
             z, conditions = self.conditions(basis, found)
             rows = [row_of(f) for f in conditions]
             if (whole := box.cut(*(row for row in rows if highest(negated(row)) >= 0))).is_empty():
@@ -506,8 +501,7 @@ class ExactQp:
                 if not visit(basis ^ {i}):
                     later = [visit(other) for other in self.exchanges(basis, i)]
                     facets += [conditions[i]] * (not later and any(conditions[i]))
-            piece = whole._replace(rows=[rows[i] for i in tight])
-            yield Region(piece, z, found[0], facets)
+            yield Region(whole._replace(rows=[rows[i] for i in tight]), z, found[0], facets)
 
 
 # The closed loop
@@ -564,9 +558,6 @@ class Step:
             yield self.in_x(a, constant), [g * s.step for g, s in zip(b, self.outputs, strict=True)]
 
 
-# The claims
-
-
 class Checker:
     """Each method in CLAIMS returns what it has shown, or raises an error that says why not."""
 
@@ -577,23 +568,32 @@ class Checker:
         self.tables = tables = Tables(source, header)
         self.inputs = [scale_of(word, tables.limit) for word in self.report["parameters"]]
         self.outputs = [scale_of(word, tables.most) for word in self.report["outputs"]]
-        n = len(self.inputs)
-        self.box = Piece(witness, [], [0] * n + [GRID], [GRID] * n + [0])
+        self.box = Piece(witness, [], [0] * tables.size + [GRID], [GRID] * tables.size + [0])
         self.centre = integers([*map(Fraction, model["centre"]), Fraction(1)])
         self.on_region: Callable[[int], None] = lambda count: None
 
     def c_tables(self) -> str:
-        tables, saved, bits = self.tables, self.model["tables"], self.report["word_bits"]
+        tables, defines, saved = self.tables, self.tables.defines, self.model["tables"]
+        found = {name for name in tables.arrays if not re.match("nodes|planes|laws|block_", name)}
         # The first release's C has no running controller.
-        for name in sorted({*tables.arrays, *(saved.keys() - {"rows", "terms"})}):
+        for name in sorted(found | saved.keys() - {"rows", "terms"}):
             require(tables.arrays.get(name) == saved.get(name), f"empc_{name} differs")
         for name, value in self.model["defines"].items():
-            require(tables.defines.get(name) == value, f"EMPC_{name} differs")
-        limits = [(1 << bits[side] - 1) - 1 for side in ("input", "output")]
+            require(defines.get(name) == value, f"EMPC_{name} differs")
+        limits = [(1 << self.report["word_bits"][side] - 1) - 1 for side in ("input", "output")]
         require([tables.limit, tables.most] == limits, "a word's limit differs")
         sizes = f"[{len(self.outputs)}][{len(self.inputs)}]"
-        require(not tables.is_tree or shape(saved["law_gains"][0]) == sizes, "the signals differ")
-        return f"{len(flat([*tables.arrays.values()])):,} words"
+        is_same = not tables.is_tree or shape(saved["law_gains"][0]) == sizes
+        require(is_same and tables.size == len(self.inputs), "the signals differ")
+        links, depths = tables.arrays["node_links"] * tables.is_tree, dict[int, int]()
+        for node in reversed(range(len(links))):  # a cycle counts as too deep
+            depths[node] = 1 + max(0 if k < 0 else depths.get(k, 2**30) for k in links[node])
+        for tree in ("LAW", "STATUS"):
+            most = min(defines.get(f"{tree}_DEPTH", defines.get("DEPTH", 0)), len(links))
+            require(depths.get(defines.get(f"{tree}_ROOT", -1), 0) <= most, "a walk may stop short")
+        if "NODE_COUNT" in defines:
+            tables.require_blocks(tables.arrays["node_planes"], links)
+        return f"{len(flat([*saved.values()])):,} words"
 
     def verilog_tables(self) -> str:
         leave_out_if(not self.tables.is_tree, "it reads only a tree's, and this is a max-min law")
@@ -604,8 +604,7 @@ class Checker:
             bits, lines = int(tops[0]) + 1, re.findall(rf"\b{name}\s*\[[^;]*=[^;]*", self.verilog)
             found = [re.sub(r"'h0*(?=\w)", "'h", line) for line in lines]
             is_same = len(found) == len(words) and max(words).bit_length() <= bits
-            for k, (line, word) in enumerate(zip(found, words, strict=False)):
-                # Yosys writes words of 32 bits in decimal.
+            for k, (line, word) in enumerate(zip(found, words, strict=False)):  # hex, or decimal
                 is_same &= line in [f"{name}[{k}] = {bits}'{n}" for n in (f"h{word:x}", f"d{word}")]
             require(is_same, f"the memory {name} differs")
         return f"{sum(map(len, memories.values())):,} lines of memory"
@@ -615,31 +614,26 @@ class Checker:
         largest = tables.defines.get("LARGEST_COORDINATE", tables.limit)
         words = {"word": -tables.limit} | ({} if tables.is_tree else {"coordinate": -largest})
         for name, array in (tables.arrays | words).items():
-            require(fits(flat(array), types[name]), f"empc_{name} does not fit its type")
+            require(
+                fits(flat(array), types.get(name, "int64")), f"empc_{name} does not fit its type"
+            )
         for stem in ("plane", "law", "coordinate", "row", "fallback", "rate"):
             limit = largest if stem == "row" else tables.limit
-            kind = "stage_sum" if stem in ("fallback", "rate") else "sum"
+            is_stage = stem in ("fallback", "rate")
+            kind = types.get("stage_sum" if is_stage else f"{stem}_sum", types["sum"])
             for *gains, constant in tables.rows(stem):
-                products = [abs(gain) * limit for gain in gains]
-                total = sum(products) + abs(constant)
-                holds = fits([-1, *products], types.get(f"{stem}_product", types[kind]))
-                require(holds and fits([-1, total], types[kind]), f"empc_{stem}_gains can overflow")
-                widest = max(widest, (total.bit_length() + 1) * (kind == "sum"))
-            for shift in flat(tables.of(stem)[2]):
-                require(fits([(1 << min(shift, 64)) - 1], types[kind]), "a shift is too long")
+                total = sum(products := [abs(gain) * limit for gain in gains]) + abs(constant)
+                holds = fits([-1, *products], types.get(f"{stem}_product", kind))
+                require(holds and fits([-1, total], kind), f"empc_{stem}_gains can overflow")
+                widest = max(widest, (total.bit_length() + 1) * (not is_stage))
+            shifts = [(1 << min(shift, 64)) - 1 for shift in flat(tables.of(stem)[2])]
+            require(fits(shifts, kind), "a shift is too long")
         require(widest <= self.report["word_bits"]["accumulator"], f"a sum needs {widest} bits")
         for first, end, constant, shift, _ in tables.arrays.get("rows", []):
             total = sum(abs(gain) * limit for _, gain, limit in tables.arrays["terms"][first:end])
             require(shift < 64 and total + abs(constant) < 2**63, "the input stage can overflow")
-        for gain, constant, shift, *_ in tables.arrays.get("converters", []):
-            total = abs(gain) * tables.most + abs(constant)
-            require(shift < 64 and total < 2**63, "an output's count can overflow")
-        depths: dict[int, int] = {}
-        for node, links in reversed(list(enumerate(tables.arrays["node_links"] * tables.is_tree))):
-            depths[node] = 1 + max(0 if k < 0 else depths.get(k, 2**30) for k in links)
-        for root in (tables.defines.get(f"{tree}_ROOT", -1) for tree in ("LAW", "STATUS")):
-            most = min(tables.defines["DEPTH"], len(depths))  # which a cycle exceeds
-            require(depths.get(root, 0) <= most, "the C stops short of a leaf")
+        for c, d, shift, *_ in tables.arrays.get("converters", []):
+            require(shift < 64 and abs(c) * tables.most + abs(d) < 2**63, "a count can overflow")
         return f"the law's sums fit {widest} bits, for any input"
 
     def require_tree(self, bound_at_word: bool = False) -> None:
@@ -690,8 +684,7 @@ class Checker:
     def ok_is_near(self) -> str:
         beyond = [row_of(negated(self.grown(facet))) for facet in self.facets]
         for status, _, part in self.tables.leaves(self.box, "STATUS"):
-            if status == OK and beyond:
-                boxed = part.boxed()
+            if status == OK and beyond and (boxed := part.boxed()):
                 require(all(boxed.misses(row, True) for row in beyond), "one may lie further off")
         return f"within {self.report['status_band']:.3g} of each parameter's range"
 
@@ -708,16 +701,15 @@ class Checker:
         bound = Fraction(word["error_bound"]) * UNIT // self.outputs[j].step
         for law, sign, leaf in self.tables.leaves(piece, "LAW"):
             for part, (top, drop) in self.tables.outputs(leaf, law, sign, j):
-                high, low = minus(top, negated(below)), plus(minus(above, top), drop)
-                is_close = all(part.misses(plus(error, -bound), True) for error in (high, low))
+                errors = combined([1, 1], [top, below]), plus(combined([1, -1], [above, top]), drop)
+                is_close = all(part.misses(plus(error, -bound), True) for error in errors)
                 require(is_close, f"{word['name']} may be further off, under law {law}")
 
     def error_inside(self) -> str:
         self.require_tree(bound_at_word=True)
         for (count, region), j in product(enumerate(self.regions), range(len(self.outputs))):
-            law, denominator = self.optimum(region, j)
-            ends = [level_above(g, denominator) for g in (negated(law), law)]
-            self.compare(region.piece, j, *ends)
+            law, over = self.optimum(region, j)
+            self.compare(region.piece, j, *(level_above(g, over) for g in (negated(law), law)))
             self.on_region(count)
         return ", ".join(f"{w['name']} {w['error_bound']:.3g}" for w in self.report["outputs"])
 
@@ -736,10 +728,8 @@ class Checker:
         return f"at a feasible point within {slack:.3g} of each parameter's range"
 
     def compare_beyond(self, region: Region, facet: Line) -> None:
-        """An ok word x beyond the facet F goes by p, where its line to the centre c meets F.
-
-        With t = −F(x)/F(c), x − p = t·(p − c). So an affine g has g(p) = g(x) − t·(g(p) − g(c)).
-        """
+        """An ok word x beyond the facet F goes by p, where its line to the centre c meets F."""
+        # With t = −F(x)/F(c), x − p = t·(p − c). So an affine g has g(p) = g(x) − t·(g(p) − g(c)).
         centre, inside = self.centre, dot(facet, self.centre)
         cone = [combined([inside, -dot(row, centre)], [row, facet]) for row in region.piece.rows]
         outside = self.box.cut(*map(row_of, [*cone, negated(facet), self.grown(facet)])).boxed()
@@ -817,7 +807,6 @@ DAMAGE = (OSError, EOFError, zlib.error, *_MALFORMED)
 
 
 def main(folder: Path) -> int:
-    """Check with the stored witness, and give the exit code."""
     states = []
     try:
         model = json.loads((folder / "check" / "model.json").read_bytes())

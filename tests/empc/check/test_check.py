@@ -20,6 +20,8 @@ from empc.api.controller import Controller
 from empc.check import checker
 from empc.check.model import model_of
 from empc.check.witness import SolvedWitness, exact_weights, shows_empty
+from empc.firmware.c import write_c
+from empc.firmware.c.tables import integer_tables
 from empc.synth.fixed.words import WordFormat
 from empc.synth.mpqp.extension import Pieces
 from empc.synth.problem import formulate
@@ -28,6 +30,7 @@ from tests.support.commands import run
 from tests.support.exact_mpc import ExactMpc
 from tests.support.paths import ROOT
 from tests.support.plants import random_problem
+from tests.support.random_tables import random_controller
 
 WINDY = {
     "name": "windy",
@@ -123,10 +126,11 @@ def test_a_changed_claim_or_model_is_rejected(folder, file, change, claim):
 @pytest.mark.parametrize(
     ("file", "pattern", "claim"),
     [
-        (C, r"(empc_law_gains\S* = \D*)(\d)", "the C has"),
+        (C, r"(empc_plane_gains\S* = \D*)(\d)", "the C has"),
         (C, r"(empc_fallback_constants\S* = \D*)(\d)", "the C has"),
         (C, r"(EMPC_MIRROR_AXIS )(\d)", "the C has"),
         (C, r"(typedef int)(\d\d)(?=_t empc_sum)", "no sum overflows"),
+        (C, r"(typedef int)(\d\d)(?=_t empc_plane_sum)", "no sum overflows"),
         (VERILOG, r"(planes\[1\] = \d+'h)(\d?)", "the Verilog has"),
     ],
 )
@@ -150,10 +154,15 @@ def edited(folder, file, pattern, replacement):
 @pytest.mark.parametrize(
     ("file", "pattern", "replacement", "claim"),
     [
-        (C, r"(?s)EMPC_IN_FLASH static const \w+ empc_law_gains.*?;", r"/* \g<0> */", "the C has"),
+        (
+            C,
+            r"(?s)EMPC_IN_FLASH static const \w+ empc_plane_gains.*?;",
+            r"/* \g<0> */",
+            "the C has",
+        ),
         (C, r"#define EMPC_MIRROR_AXIS", r"// \g<0>", "the C has"),
         (C, r"#define EMPC_MIRROR_AXIS.*", r"\g<0>\n#define EMPC_MIRROR_AXIS 0 + 1", "the C has"),
-        (C, r"(empc_law_gains\[\d+\]\[1\])\[2\]", r"\1[1]", "a file is"),
+        (C, r"(empc_plane_gains\[\d+\])\[2\]", r"\1[1]", "a file is"),
         (C, r"typedef (int\d+_t empc_sum)", r"typedef u\1", "no sum overflows"),
         (C, r"typedef (int\d+_t empc_word)", r"typedef u\1", "no sum overflows"),
         (C, r"typedef (int\d+_t empc_law_product)", r"typedef u\1", "no sum overflows"),
@@ -208,10 +217,44 @@ def test_a_cycle_of_nodes_and_a_count_that_overflows_are_rejected(checked):
     with pytest.raises(checker.NotShownError, match="count can overflow"):
         running.overflow()
     del tables.arrays["converters"]
-    root, tables.defines["DEPTH"] = tables.defines["LAW_ROOT"], 2**31 - 1
-    tables.arrays["node_links"][root][0] = root
-    with pytest.raises(checker.NotShownError, match="short of a leaf"):
-        running.overflow()
+    root, tables.defines["LAW_DEPTH"] = tables.defines["LAW_ROOT"], 2**31 - 1
+    tables.arrays["node_links"][root][0] = model["tables"]["node_links"][root][0] = root
+    with pytest.raises(checker.NotShownError, match="stop short"):
+        running.c_tables()
+
+
+@pytest.mark.parametrize(
+    ("shape", "names"),
+    [
+        ({"depth": 8, "plane_bits": 19}, ["nodes", "planes", "laws"]),
+        ({"depth": 4, "plane_bits": 16}, ["block_gains", "block_constants", "block_exits"]),
+    ],
+    ids=["packed", "blocks"],
+)
+def test_any_changed_word_of_a_derived_table_is_rejected(checked, tmp_path, shape, names):
+    controller, rng = random_controller(1, outputs=1, **shape), np.random.default_rng(0)
+    write_c(controller, tmp_path)
+    source, header = ((tmp_path / f"random_mpc.{suffix}").read_text() for suffix in "ch")
+    model = json.loads((checked / "check/model.json").read_text())
+    running = checker.Checker(checked, model, checker.Witness(iter([])))
+    saved = {name: table.values.tolist() for name, table in integer_tables(controller).items()}
+    running.model, running.inputs = {"tables": saved, "defines": {}}, controller.parameters
+
+    def check(text):
+        running.tables = checker.Tables(text, header)
+        return running.c_tables()
+
+    check(source)
+    for name in names:
+        start, end = re.search(rf"empc_{name}\[\S* = ([^;]*)", source).span(1)
+        words = list(re.finditer(r"-?\d+", source[start:end]))
+        for word in (words[k] for k in [0, -1, *rng.integers(len(words), size=14)]):
+            changed = int(word[0]) ^ 1 << int(rng.integers(32 if "block" not in name else 15))
+            with pytest.raises((checker.NotShownError, LookupError)):
+                check(f"{source[: start + word.start()]}{changed}{source[start + word.end() :]}")
+    for name, value in re.findall(r"(EMPC_\w+_(?:BITS|BIAS|DEPTH)|EMPC_NODE_COUNT) (\d+)", source):
+        with pytest.raises(checker.NotShownError):
+            check(source.replace(f"{name} {value}", f"{name} {int(value) - 1}"))
 
 
 def test_a_witness_cannot_ask_for_a_huge_number():

@@ -44,7 +44,7 @@ def test_an_image_with_a_flipped_table_bit_stays_silent(tmp_path):
     controller, image = make_image(tmp_path, board)
     program = link_image(controller, tmp_path, board)
     flash = bytearray(program.flash)
-    flash[program.symbols["empc_plane_constants"]] ^= 1
+    flash[program.symbols["empc_laws"]] ^= 1
     write_image(replace(program, flash=bytes(flash)), board, image)
     with pytest.raises(ToolError, match="does not answer"):
         with boot(image.with_suffix(".bin"), board, timeout=1):

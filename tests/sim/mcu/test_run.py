@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from capstone import CS_ARCH_ARM, CS_MODE_THUMB, Cs
 from unicorn import UC_HOOK_CODE
 
 from empc.base.errors import CheckError
@@ -71,6 +72,27 @@ def test_the_worst_case_covers_a_long_leaf_that_no_vector_meets(cpu, tmp_path):
     assert 2 * cost.most_counted < true_worst <= cost.worst_instructions < 1.25 * true_worst
 
 
+@pytest.mark.parametrize(
+    ("parameters", "plane_bits", "depth", "instruction"),
+    [(2, 12, 3, "smlad"), (5, 13, 8, "smlad"), (3, 16, 11, "smlald")],
+)
+def test_the_dual_multiply_add_and_the_portable_path_equal_the_model(
+    parameters, plane_bits, depth, instruction, tmp_path
+):
+    """Nodes of 8 bits, packed ones and ones of 16 bits."""
+    controller = random_controller(3, parameters, 1, depth, plane_bits=plane_bits, mirror_axis=0)
+    write_c(controller, tmp_path)
+    lanes, source = random_lanes(controller, 3000), tmp_path / "random_mpc.c"
+    for prefix in ["", "#define EMPC_PORTABLE\n"][: 1 + (depth == 8)]:
+        source.write_text(prefix + source.read_text())
+        assert_model_answers(controller, lanes, run_mcu(controller, tmp_path, lanes))
+        program = link_batch(controller, tmp_path, CORTEX_M4)
+        start = program.symbols.get("empc_find_leaves", program.symbols["random_evaluate"])
+        code = program.flash[start - 1 - program.flash_start :][:600]
+        used = {name for _, _, name, _ in Cs(CS_ARCH_ARM, CS_MODE_THUMB).disasm_lite(code, 0)}
+        assert (instruction in used) == (not prefix)
+
+
 def test_every_shift_on_the_cortex_m0(tmp_path):
     controller = random_controller(2, **SHAPES["widest"] | {"depth": 6})
     shifts = np.arange(controller.shifts.size).reshape(controller.shifts.shape) % 63
@@ -135,7 +157,7 @@ def test_the_worst_case_covers_a_fallback_behind_the_deepest_leaf(tmp_path):
     program = link_batch(controller, tmp_path, CORTEX_M4)
     cost = measure(controller, program, np.array([[k, -1] for k in range(-1, 6)] + [[-1, 1]]))
     [true_worst] = count_instructions(controller, program, np.array([[5, 1]]))[0]
-    assert cost.most_counted < true_worst <= cost.worst_instructions < 1.1 * true_worst
+    assert cost.most_counted < true_worst <= cost.worst_instructions < 1.15 * true_worst
 
 
 def test_seven_steps_of_lane_keeping_meet_the_budget_on_a_cortex_m4(tmp_path):
@@ -143,7 +165,7 @@ def test_seven_steps_of_lane_keeping_meet_the_budget_on_a_cortex_m4(tmp_path):
     write_c(controller, tmp_path)
     program = link_image(controller, tmp_path, MCU_BOARDS["nucleo-f401re"])
     cost = measure(controller, program, worst_case_lanes(controller))
-    assert cost.worst_instructions <= 1500
+    assert cost.worst_instructions <= 500
     assert cost.stack_bytes <= 256
     assert len(program.flash) <= 128 * KIB
 
@@ -155,7 +177,7 @@ def test_wrong_code_and_damaged_tables_are_not_measured(tmp_path):
     intact = source.read_text()
     for pattern, replacement, message in [
         (r"LAW_ROOT \(0\)", "LAW_ROOT (1)", "is wrong on cortex-m0"),
-        (r"(plane_constants\[\d+\] = \{\s+)", r"\g<1>1 ^ ", "fail their self-test"),
+        (r"(empc_planes\[.* = \{\s+\{)", r"\g<1>1 ^ ", "fail their self-test"),
     ]:
         source.write_text(re.sub(pattern, replacement, intact))
         with pytest.raises(CheckError, match=message):

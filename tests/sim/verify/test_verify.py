@@ -81,7 +81,7 @@ def test_a_corrupted_c_table_fails_that_check_alone(tmp_path):
     folder = tmp_path / "firmware" / "c"
     write_c(cart_design().controller, folder)
     source = folder / "cart_mpc.c"
-    source.write_text(re.sub(r"(node_planes\[\d+\] = \{\s+)\d+", r"\g<1>5", source.read_text()))
+    source.write_text(re.sub(r"(plane_gains\[.* = \{\s+\{)", r"\g<1>-1 * ", source.read_text()))
     failed = failures(cart_design(), tmp_path, ["c"])
     assert list(failed) == ["the C firmware equals the model"]
     assert "vectors differ; at position = " in failed["the C firmware equals the model"]
