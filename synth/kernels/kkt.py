@@ -52,8 +52,10 @@ def solve_kkt(
             Q[size, k] = rest[k] / length
         size += 1
 
-    w = np.zeros((size, columns))
-    v[:] = 0.0
+    w = np.empty((size, columns))
+    for k in range(width):
+        for c in range(columns):
+            v[k, c] = 0.0
     scale = 0.0
     for i in range(size):
         for c in range(columns):

@@ -50,7 +50,9 @@ def maximize(c: Floats, rows: Floats, count: int, floor: float, work: Floats) ->
     for coarse in _COARSE:
         if settled:
             break
-        earlier = work.copy()
+        earlier = workspace(work.shape[1])
+        for i in range(len(work)):
+            copy_row(work, i, earlier, i, 1.0)
         bound, settled = _solve(c, rows, count, floor, work, coarse, 10 * coarse)
         if bound < best:
             best = bound

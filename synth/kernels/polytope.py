@@ -127,10 +127,10 @@ def uncovered(
 
     `spans[:, p]` is (start, middle, stop): these `guesses` come first, from the middle outwards.
     """
-    found = np.zeros(len(points), np.bool_)
+    found = np.empty(len(points), np.bool_)
     gap = tolerances.GAP
     for p in range(len(points)):
-        x = points[p]
+        x, found[p] = points[p], False
         middle = spans[1, p]
         guessed = 2 * max(middle - spans[0, p], spans[2, p] - middle)
         for attempt in range(-guessed, len(starts) - 1):

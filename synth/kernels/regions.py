@@ -149,7 +149,8 @@ def _region(
 def _is_outrun(conditions: Floats, rows: Floats, place: Ints, entering: Ints, own: int) -> bool:
     """Whether another of the `entering` constraints has the same row, and breaks faster there."""
     n = rows.shape[1] - 1
-    for other in entering:
+    for e in range(len(entering)):
+        other = entering[e]
         if other == own or place[other] < 0 or place[own] < 0:
             continue
         apart, rate, lead = abs(rows[place[own], n] - rows[place[other], n]), 0.0, 0.0
