@@ -8,15 +8,10 @@ from empc.base.arrays import Floats, Ints
 from empc.base.errors import InputError, require_choice
 from empc.base.progress import Progress, silent
 from empc.sim.choices import TARGETS, Simulator, Target
-from empc.sim.host.c import run_c
-from empc.sim.host.micropython import run_micropython
-from empc.sim.mcu.run import run_mcu
-from empc.sim.sequence.script import Action, play, script_of
 from empc.synth.bank import Bank, shares
 from empc.synth.certificate.design import Design
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import NOT_A_NUMBER, Status, to_lanes, to_values
-from empc.synth.mpqp.evaluate import evaluate_partition
 
 
 def evaluate_on(
@@ -62,6 +57,8 @@ def run_sequences(
     Each run starts from a reset, and with `before` as its past outputs if that is given.
     Returns the outputs (runs, samples, outputs) and the statuses (runs, samples).
     """
+    from empc.sim.sequence.script import Action, play, script_of
+
     lanes = to_lanes(controller.measurements, measured)
     if stage := controller.input_stage:
         # A row can either reset or set, so each run has one more sample that only resets.
@@ -90,6 +87,10 @@ def run_lanes(
     progress: Progress = silent,
 ) -> tuple[Ints, Ints]:
     """Output words and statuses of an integer target. `stress` adds back-pressure and resets."""
+    from empc.sim.host.c import run_c
+    from empc.sim.host.micropython import run_micropython
+    from empc.sim.mcu.run import run_mcu
+
     match target:
         case "fixed":
             return controller.evaluate_lanes(lanes)
@@ -112,6 +113,8 @@ def run_lanes(
 
 def _evaluate_in_floats(design: Design | Bank, theta: Floats) -> tuple[Floats, Ints]:
     """The exact law and stage. θ is not rounded, but its words decide the range and the member."""
+    from empc.synth.mpqp.evaluate import evaluate_partition
+
     controller = design.controller
     lanes = to_lanes(controller.parameters, theta)
     out_of_range = controller.out_of_range(lanes)

@@ -20,7 +20,6 @@ from empc.sim.closed_loop.scenario.changing import changes_plant
 from empc.sim.closed_loop.scenario.setting import Setting, default_scenario
 from empc.sim.closed_loop.scenario.starts import initial_states, previous_input
 from empc.sim.closed_loop.scheduled import driving_member
-from empc.sim.sequence.script import is_written
 from empc.sim.sequence.stage import AnyInputStage, rounded_stage
 from empc.sim.targets import evaluate_on, run_sequences
 from empc.synth.bank import Bank
@@ -48,6 +47,8 @@ def simulate(
     The scenario is by default the problem's own. Targets other than `float` and `fixed` run the
     files in `build_dir`. `certified` is the set that the closed-loop certificate proved, if any.
     """
+    from empc.sim.sequence.script import is_written
+
     require_choice(on, TARGETS + BASELINES, "on")
     in_process = on in ("float", "fixed", *BASELINES)
     if build_dir is None and not in_process:

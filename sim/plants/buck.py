@@ -12,8 +12,6 @@ node has no capacitance.
 import cmath
 import math
 
-from scipy.optimize import brentq
-
 from empc.synth.problem.circuit import BuckCircuit
 
 # Of √(LC). So short a step cannot hide a swing of the current through zero and back.
@@ -78,6 +76,8 @@ class SwitchedBuck:
 
     def _freewheel(self, duration: float) -> float:
         """With both switches off, until `duration` ends or a diode blocks. Returns that time."""
+        from scipy.optimize import brentq
+
         below, above = -self.circuit.diode_drop, self.circuit.supply + self.circuit.diode_drop
         # Without a current, only an output beyond a rail opens a diode.
         flow = self.current or (self.voltage < below) - (self.voltage > above)

@@ -1,7 +1,6 @@
 """Makes a road from segments or from waypoints."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from empc.base.arrays import Complexes, Floats
 from empc.base.errors import InputError
@@ -26,6 +25,8 @@ def make_road(layout: RoadLayout) -> Road:
 
 def through_waypoints(points: Floats) -> Road:
     """The cubic spline through `points` (count, 2), which has a continuous curvature."""
+    from scipy.interpolate import CubicSpline
+
     chords = _checked_chords(points)
     knots = np.r_[0, np.cumsum(abs(chords))]
     spline = CubicSpline(knots, points[:, 0] + 1j * points[:, 1])

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.integrate import cumulative_simpson
-from scipy.interpolate import PPoly
 
 from empc.base.arrays import Floats
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
 
 _DRAWN_POINTS = 20_001
 
@@ -36,6 +38,8 @@ class Road:
 
     def position(self, station: Floats, offset: Floats | float = 0.0) -> Floats:
         """The points (..., 2) that lie `offset` to the left of the stations."""
+        from scipy.integrate import cumulative_simpson
+
         along = np.linspace(min(0.0, station.min()), max(self.length, station.max()), _DRAWN_POINTS)
         path = cumulative_simpson(np.exp(1j * self.heading(along)), x=along, initial=0)
         points = np.interp(station, along, path) - np.interp(0.0, along, path)
@@ -43,7 +47,9 @@ class Road:
         return np.stack([points.real + self.origin[0], points.imag + self.origin[1]], axis=-1)
 
     @cached_property
-    def _curvature(self) -> PPoly:
+    def _curvature(self) -> "PPoly":
+        from scipy.interpolate import PPoly
+
         first, last = self.curvatures.T
         # One constant piece at each end, which PPoly continues for ever.
         slopes = np.r_[0, (last - first) / self.lengths, 0]
@@ -52,7 +58,7 @@ class Road:
         return PPoly(np.array([slopes, values]), stations)
 
     @cached_property
-    def _heading(self) -> PPoly:
+    def _heading(self) -> "PPoly":
         turn = self._curvature.antiderivative()
         turn.c[-1] += self.origin[2] - turn(0.0)
         return turn

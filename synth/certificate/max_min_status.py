@@ -5,9 +5,9 @@ and not even near the edge, where the steepest laws lie.
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from empc.base.arrays import Bools, Floats, Ints
+from empc.base.numerics import KDTree
 from empc.base.progress import Progress, silent
 from empc.synth import tolerances
 from empc.synth.certificate import geometry

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm, matrix_balance
 
 from empc.base.arrays import Complexes, Floats, Ints
 from empc.base.errors import InputError
+from empc.base.numerics import expm, matrix_balance
 from empc.synth.problem import Plant
 
 # A pole must lie this far inside the unit circle to count as stable.

@@ -6,10 +6,10 @@ prediction from the sample before. The disturbances are modelled as by Pannocchi
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from empc.base.arrays import Bools, Floats
 from empc.base.errors import InputError
+from empc.base.numerics import block_diag
 from empc.base.wording import either, listed
 from empc.synth.description.dynamics import (
     STABILITY_MARGIN,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from empc.base.arrays import Floats
+from empc.base.numerics import block_diag
 from empc.synth.description.augmented import augment
 from empc.synth.description.describe import Description
 from empc.synth.description.dynamics import sampled

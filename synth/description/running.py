@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import block_diag
 from empc.base.wording import listed
 from empc.synth.description.dynamics import DiscretePlant, operating_point, sampled
 from empc.synth.description.kalman import observer_gain

@@ -1,14 +1,13 @@
 """What the sensors and converters say of the plant: its constant disturbances, and ranges."""
 
 import numpy as np
-from scipy.linalg import null_space, pinv
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import null_space, pinv
 from empc.synth.description.dynamics import discretise, natural_units, operating_point
 from empc.synth.problem import Constraints, Observer, Plant, Problem
 from empc.synth.problem.checks import check_bounds
-from empc.synth.sets import Polytope
 
 # Of rows of unit length, in natural units.
 _DEPENDENT = 1e-9
@@ -55,6 +54,8 @@ def within_converters(problem: Problem, plant: Plant, constraints: Constraints) 
 
 def input_range(plant: Plant, constraints: Constraints) -> Floats:
     """The rows (low, high) of the inputs: their limits, or else what `constraints.input` leaves."""
+    from empc.synth.sets import Polytope
+
     free = [np.inf] * len(plant.input_names)
     ends = np.array([constraints.u_min or np.negative(free), constraints.u_max or free])
     if constraints.input and np.isinf(ends).any():

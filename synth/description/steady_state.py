@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import null_space
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import null_space
 from empc.base.wording import either
 from empc.synth.description.augmented import AugmentedPlant
 from empc.synth.description.dynamics import natural_units, operating_point, unstabilisable_modes

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 
 from empc.base.arrays import Floats
+from empc.base.numerics import qr, solve_triangular
 from empc.synth import tolerances
 from empc.synth.description.describe import Description
 

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import daqp
 import numpy as np
-from scipy.optimize import linprog
 
 from empc.base.arrays import Floats, Ints
 from empc.base.errors import CheckError, InputError
+from empc.base.numerics import linprog
 from empc.base.progress import Progress, silent
 from empc.synth import tolerances
 from empc.synth.kernels.rows import box_rows, excess, facets

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space, solve_triangular
 
 from empc.base.arrays import Floats, Ints
 from empc.base.errors import CheckError
+from empc.base.numerics import null_space, solve_triangular
 from empc.synth import tolerances
 from empc.synth.kernels.rows import classes, mirrored, unit_rows
 from empc.synth.mpqp.program import MpQP

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigh
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import eigh
 from empc.synth.sets.geometry.polytope import Polytope
 from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.checks import invariance_gap
@@ -187,3 +187,6 @@ def _least_beta(member: Member, P: Floats, stage: Floats) -> float:
             "Take P from the middle of the family, narrow its range, or use the LMI optimum.",
         )
     return float(eigh(inverse.T @ stage @ inverse, decrease, eigvals_only=True)[-1])
+
+
+Family = PlantFamily  # as released

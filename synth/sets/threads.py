@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
-
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """BLAS sums in an order that depends on its thread count, and a search would amplify that."""
+    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+
     with threadpool_limits(1):
         yield

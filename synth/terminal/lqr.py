@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import LinAlgWarning, solve_discrete_are
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
@@ -72,6 +71,8 @@ def minimising_gain(on_input: Floats, across: Floats) -> Floats:
 
 def _solve(plant: DiscretePlant, Q: Floats, R: Floats) -> tuple[Floats, Floats]:
     """SciPy's solution, which can be far off unnoticed, refined by Newton steps (Hewer 1971)."""
+    from scipy.linalg import LinAlgWarning, solve_discrete_are
+
     A, B = plant.A, plant.B
     with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
         P: Floats = np.asarray(solve_discrete_are(A, B, Q, R), dtype=np.float64)

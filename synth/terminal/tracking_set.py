@@ -1,9 +1,9 @@
 """The invariant set for tracking (Limon, Alvarado, Alamo and Camacho 2008)."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from empc.base.arrays import Floats
+from empc.base.numerics import block_diag
 from empc.synth.description.describe import Description
 from empc.synth.description.stage_constraints import all_rows
 from empc.synth.description.steady_state import SteadyState

@@ -11,18 +11,15 @@ from zipfile import is_zipfile
 import numpy as np
 from numpy.typing import ArrayLike
 
-from empc import sweep as sweeps
-from empc.api import checks, gateware, loop_image, microcontrollers, running, simulation, system
+from empc.api import running
 from empc.api.built import Built, PathLike
 from empc.api.running import Loop, numbers
 from empc.base.arrays import Floats, Ints
 from empc.base.errors import InputError, InputWarning
+from empc.base.lazy import LoadedMethod
 from empc.base.progress import Progress, silent
 from empc.base.wording import rounded_up
-from empc.build import compile_problem
-from empc.build.statements import warnings_of
 from empc.store.folder import read_folder, write_folder
-from empc.store.report import make_report
 from empc.store.saved import load_build, save_build
 from empc.synth.fixed.words import WordFormat, to_lanes, to_values
 from empc.synth.problem import Problem, load_problem
@@ -30,25 +27,43 @@ from empc.synth.problem import Problem, load_problem
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from empc.api import checks, gateware, loop_image, microcontrollers, simulation, system
+    from empc.sweep import BestFit, Sweep
+
 
 class Controller(Built):
     """The integer controller and its certificates. `compile` and `load` make one."""
 
     __call__ = running.call
     sequence = running.sequence
-    as_system = system.as_system
-    simulate = simulation.simulate
-    write_runs = simulation.write_runs
-    verify = checks.verify
-    check = checks.check
-    hil = checks.hil
-    core = gateware.core
-    export = gateware.export
-    bitstream = gateware.bitstream
-    firmware = microcontrollers.firmware
-    flash = microcontrollers.flash
-    connect = loop_image.connect
-    run = loop_image.run
+    if TYPE_CHECKING:
+        as_system = system.as_system
+        simulate = simulation.simulate
+        write_runs = simulation.write_runs
+        verify = checks.verify
+        check = checks.check
+        hil = checks.hil
+        core = gateware.core
+        export = gateware.export
+        bitstream = gateware.bitstream
+        firmware = microcontrollers.firmware
+        flash = microcontrollers.flash
+        connect = loop_image.connect
+        run = loop_image.run
+    else:  # most of these need packages that are slow to import
+        as_system = LoadedMethod("api.system", "as_system")
+        simulate = LoadedMethod("api.simulation", "simulate")
+        write_runs = LoadedMethod("api.simulation", "write_runs")
+        verify = LoadedMethod("api.checks", "verify")
+        check = LoadedMethod("api.checks", "check")
+        hil = LoadedMethod("api.checks", "hil")
+        core = LoadedMethod("api.gateware", "core")
+        export = LoadedMethod("api.gateware", "export")
+        bitstream = LoadedMethod("api.gateware", "bitstream")
+        firmware = LoadedMethod("api.microcontrollers", "firmware")
+        flash = LoadedMethod("api.microcontrollers", "flash")
+        connect = LoadedMethod("api.loop_image", "connect")
+        run = LoadedMethod("api.loop_image", "run")
 
     def __repr__(self) -> str:
         report, loops = self.report, [member.closed_loop for member in self._build.members()]
@@ -89,6 +104,8 @@ class Controller(Built):
     @property
     def report(self) -> dict[str, Any]:
         """What report.json holds."""
+        from empc.store.report import make_report
+
         return make_report(self._build)
 
     def loop(self, on: Literal["fixed", "float"] = "fixed") -> Loop:
@@ -106,13 +123,17 @@ class Controller(Built):
         write_folder(self._build, Path(folder), progress)
         self.folder = Path(folder).absolute()
 
-    def sweep(self, folder: PathLike, **axes: Any) -> sweeps.Sweep:
+    def sweep(self, folder: PathLike, **axes: Any) -> "Sweep":
         """Build and compare variants of the problem, with the keywords of `empc.sweep.sweep`."""
-        return sweeps.sweep(self.problem, folder, **axes)
+        from empc.sweep import sweep
 
-    def fit(self, board: str, *, progress: Progress = silent) -> sweeps.BestFit:
+        return sweep(self.problem, folder, **axes)
+
+    def fit(self, board: str, *, progress: Progress = silent) -> "BestFit":
         """The tightest tolerance that fits a board, or else the best simpler horizon that does."""
-        return sweeps.best_fit(self.problem, board, progress)
+        from empc.sweep import best_fit
+
+        return best_fit(self.problem, board, progress)
 
     def encode(self, theta: ArrayLike) -> Ints:
         """The lanes that a core or the firmware takes for θ."""
@@ -154,6 +175,9 @@ def compile(
     problem: Problem | PathLike, *, scheduler: str | None = None, progress: Progress = silent
 ) -> Controller:
     """The whole offline flow, for a problem or its file. A bank may use a Dask `scheduler`."""
+    from empc.build import compile_problem
+    from empc.build.statements import warnings_of
+
     if not isinstance(problem, Problem | str | os.PathLike):
         cause = f"a {type(problem).__name__} is neither a problem nor a path"
         raise InputError(cause, "Make one with empc.mpc or empc.Problem.")

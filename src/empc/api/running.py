@@ -14,7 +14,6 @@ from empc.build.result import Build
 from empc.sim.choices import TARGETS, Target
 from empc.sim.sequence.stage import AnyInputStage, rounded_stage
 from empc.sim.targets import evaluate_on, run_sequences
-from empc.synth.description.describe import describe
 from empc.synth.description.mpc import Mpc
 from empc.synth.fixed.exact_input_stage import InputStage
 from empc.synth.fixed.words import Status, WordFormat
@@ -97,6 +96,8 @@ def sequence(
 
 def _exact_stage(build: Build) -> InputStage:
     """The input stage in floating point, with any selector among its measurements."""
+    from empc.synth.description.describe import describe
+
     n, m = len(build.controller.parameters), len(build.controller.outputs)
     if build.controller.input_stage is None:
         return InputStage(np.eye(n), np.empty((0, n + m)), np.empty((2, 0)), np.empty(0), 0)

@@ -1,4 +1,4 @@
-"""Names that a package exports, but imports only when they are used."""
+"""Names whose modules are imported only when they are used, so that commands start quickly."""
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
@@ -14,3 +14,22 @@ def loaded_on_use(package: str, homes: Mapping[str, str]) -> Callable[[str], obj
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return find
+
+
+def loaded_on_call(module: str, name: str) -> Callable[..., object]:
+    """Stands in for a function or a constructor."""
+
+    def call(*arguments: object, **keywords: object) -> object:
+        return getattr(import_module(module), name)(*arguments, **keywords)
+
+    return call
+
+
+class LoadedMethod:
+    """A method that is the function `name` in a module below `empc`."""
+
+    def __init__(self, module: str, name: str) -> None:
+        self._module, self._name = module, name
+
+    def __get__(self, instance: object, owner: type | None = None) -> object:
+        return getattr(import_module(f"empc.{self._module}"), self._name).__get__(instance, owner)

@@ -13,17 +13,13 @@ import signal
 import threading
 import time
 import traceback
-from asyncio import CancelledError
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from importlib import import_module
-from importlib.metadata import version
 from typing import Any, Protocol, TypeVar
-
-from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
 
 from empc.base.errors import InputError, ToolError
 from empc.base.tools import require_extra
@@ -122,6 +118,8 @@ class _Processes:
 
     def _new_pool(self) -> Any:
         """Its process starts with the first job."""
+        from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+
         parent = (os.getpid(),)
         return ProcessPoolExecutor(1, initializer=_follow_parent, initargs=parent, env=self._env)
 
@@ -163,6 +161,7 @@ def _connect(address: str) -> Any:
 @contextmanager
 def _without_reconnection_log() -> Iterator[None]:
     """A client that is closed after it lost its scheduler logs an error. We give the cause."""
+    from asyncio import CancelledError
 
     def is_worth_showing(record: logging.LogRecord) -> bool:
         # Which of the two it logs depends on where the close catches the reconnection.
@@ -180,6 +179,8 @@ def _without_reconnection_log() -> Iterator[None]:
 def _on_dask(
     client: Any, address: str, jobs: Sequence[Callable[[], R]]
 ) -> Iterator[tuple[int, R | JobLost]]:
+    from importlib.metadata import version
+
     dask: Any = import_module("distributed")
     if not jobs:
         return
@@ -215,6 +216,8 @@ def _blaming_cluster(address: str, cause: str, remedy: str) -> Iterator[None]:
 
 def _dask_job(job: Callable[[], R], wanted: str) -> tuple[R | None, Exception | None]:
     """The result or the error, so that a job's failure is not taken for the cluster's."""
+    from importlib.metadata import version
+
     if (found := version("empc")) != wanted:
         cause = f"a Dask worker has empc {found}, and this machine has {wanted}"
         return None, ToolError(cause, "Install the same version on both.")

@@ -1,9 +1,9 @@
 """All that empc knows about a compiled controller."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from empc.base.arrays import Floats
-from empc.hdl.kept import Kept
 from empc.sim.closed_loop.loss import LoopLoss
 from empc.synth.bank import Bank, members_of
 from empc.synth.certificate.closed_loop.result import CertifiedSet, ClosedLoop
@@ -12,6 +12,9 @@ from empc.synth.certificate.settling.result import SettlingProof
 from empc.synth.description.mpc import Mpc
 from empc.synth.fixed.controller import FixedController
 from empc.synth.problem import Problem
+
+if TYPE_CHECKING:
+    from empc.hdl.kept import Kept
 
 
 @dataclass(frozen=True)
@@ -93,8 +96,10 @@ class Build:
         return None if self.problem.mpqp else Mpc.of(self.problem).period
 
     @property
-    def kept(self) -> Kept | None:
+    def kept(self) -> "Kept | None":
         """For `KeptCore`; None unless past outputs are among the parameters."""
+        from empc.hdl.kept import Kept
+
         return Kept(self.controller, stage) if (stage := self.controller.kept) else None
 
     def members(self) -> tuple["Build", ...]:

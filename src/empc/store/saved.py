@@ -10,11 +10,9 @@ from empc.store.archive import DamagedError, NewerError, read_archive, write_arc
 from empc.store.schema import BUILD, FORMAT, MIGRATIONS
 from empc.store.structure import check_build
 from empc.synth.bank import Bank
-from empc.synth.description.describe import describe
 from empc.synth.description.mpc import Mpc
 from empc.synth.problem import Problem
 from empc.synth.problem.no_bound import without_huge_bounds
-from empc.synth.rounding.input_stage import with_input_stage
 
 
 def save_build(build: Build, path: Path) -> None:
@@ -47,6 +45,9 @@ def load_build(path: Path) -> Build:
 
 def _with_input_stages(build: Build) -> Build:
     """Formats 1 and 2 have none."""
+    from empc.synth.description.describe import describe
+    from empc.synth.rounding.input_stage import with_input_stage
+
     if build.problem.mpqp or build.controller.input_stage:
         return build
     mpc = Mpc.of(build.members()[0].problem)

@@ -16,8 +16,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePath
 
-from filelock import FileLock
-
 from empc.base.errors import InputError
 
 _STATE = ".empc"
@@ -30,6 +28,8 @@ _FORMAT = 1
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Wait for any other update of `folder`, and undo one that was killed."""
+    from filelock import FileLock
+
     (folder / _STATE).mkdir(parents=True, exist_ok=True)
     with FileLock(folder / _STATE / "lock"):
         _undo(folder)

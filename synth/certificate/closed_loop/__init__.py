@@ -8,7 +8,20 @@ partition nor the design that led to it. A max–min law is proved region by reg
 error certificate, and so shares that one's assumptions.
 """
 
-from empc.synth.certificate.closed_loop.certify import certify_loop
-from empc.synth.certificate.closed_loop.result import ASSUMPTIONS, ClosedLoop, CounterExample
+from typing import TYPE_CHECKING
+
+from empc.base.lazy import loaded_on_use
 
 __all__ = ["ASSUMPTIONS", "ClosedLoop", "CounterExample", "certify_loop"]
+
+if TYPE_CHECKING:
+    from empc.synth.certificate.closed_loop.certify import certify_loop
+    from empc.synth.certificate.closed_loop.result import ASSUMPTIONS, ClosedLoop, CounterExample
+else:
+    __getattr__ = loaded_on_use(
+        __name__,
+        {
+            "synth.certificate.closed_loop.certify": "certify_loop",
+            "synth.certificate.closed_loop.result": "ASSUMPTIONS ClosedLoop CounterExample",
+        },
+    )

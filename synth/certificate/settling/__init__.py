@@ -5,8 +5,9 @@ lies in a set to which the loop keeps returning. It reads only the tables and th
 need fall, and the partition need not be right.
 """
 
-from empc.synth.certificate.settling.certify import SettlingTask, certify_settling, confirm_settling
-from empc.synth.certificate.settling.result import Escape, Settled, SettlingProof
+from typing import TYPE_CHECKING
+
+from empc.base.lazy import loaded_on_use
 
 __all__ = [
     "Escape",
@@ -16,3 +17,19 @@ __all__ = [
     "certify_settling",
     "confirm_settling",
 ]
+
+if TYPE_CHECKING:
+    from empc.synth.certificate.settling.certify import (
+        SettlingTask,
+        certify_settling,
+        confirm_settling,
+    )
+    from empc.synth.certificate.settling.result import Escape, Settled, SettlingProof
+else:
+    __getattr__ = loaded_on_use(
+        __name__,
+        {
+            "synth.certificate.settling.certify": "SettlingTask certify_settling confirm_settling",
+            "synth.certificate.settling.result": "Escape Settled SettlingProof",
+        },
+    )

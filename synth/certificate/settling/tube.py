@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from empc.base.arrays import Floats
 from empc.synth.certificate.settling.image import (
@@ -107,6 +106,8 @@ def _unit(directions: Floats) -> Floats:
 
 def _missing_directions(frame: LocalAxes, rows: Floats, points: Floats, depth: float) -> Floats:
     """Normals of the hull of `points`, first those along which `rows` reach farthest beyond it."""
+    from scipy.spatial import ConvexHull, QhullError
+
     hull = np.empty((0, rows.shape[1]))
     with suppress(QhullError, ValueError):  # too few points, or one dimension
         cloud = np.unique(frame.from_states(points).round(5), axis=0)

@@ -5,10 +5,10 @@ from operator import and_
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import minimize
 from empc.synth.sets.control.facets import FacetProblem
 from empc.synth.sets.control.predecessors import (
     control_invariance_gap,

@@ -1,11 +1,14 @@
 """LPs over free variables, for unbounded sets and for checks that must not share the fast code."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from empc.base.arrays import Floats
 from empc.base.errors import ToolError
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _INFEASIBLE, _UNBOUNDED = 2, 3
 _OPTIONS = {
@@ -20,8 +23,10 @@ class HighsError(ToolError):
     """HiGHS ended without a result."""
 
 
-def maximise(c: Floats, A: Floats | sparse.sparray, b: Floats) -> tuple[float, Floats]:
+def maximise(c: Floats, A: "Floats | sparse.sparray", b: Floats) -> tuple[float, Floats]:
     """The largest c·x with Ax ≤ b (inf if there is none, −inf if there is no x), and that x."""
+    from scipy.optimize import linprog
+
     length = np.linalg.norm(c) or 1.0
     result = linprog(-c / length, A, b, bounds=(None, None), options=_OPTIONS)  # type: ignore[call-overload]
     if result.status in (_INFEASIBLE, _UNBOUNDED):
@@ -35,6 +40,8 @@ def maximise(c: Floats, A: Floats | sparse.sparray, b: Floats) -> tuple[float, F
 
 def maxima(directions: Floats, A: Floats, b: Floats) -> Floats:
     """`maximise` for each direction. SciPy's overhead is shared by solving several as one LP."""
+    from scipy import sparse
+
     lengths = np.linalg.norm(directions, axis=1)
     lengths[lengths == 0] = 1.0
     values: list[float] = []

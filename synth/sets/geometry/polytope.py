@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from empc.base.arrays import Bools, Floats, Ints
 from empc.base.errors import InputError
+from empc.base.numerics import KDTree
 from empc.synth.kernels import rows as unit_box
 from empc.synth.sets.geometry import highs
 from empc.synth.sets.geometry.frame import Frame, axis_units, find_frame, rows_in

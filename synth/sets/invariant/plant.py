@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_discrete_are
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import solve_discrete_are
 from empc.synth.sets.geometry.polytope import Polytope
 from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.failures import EmptySetError

@@ -4,10 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
-from scipy.optimize import minimize
 
 from empc.base.arrays import Floats
+from empc.base.numerics import block_diag, minimize
 from empc.synth.sets.geometry.polytope import Polytope
 from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.plant import scale_plant

@@ -11,9 +11,9 @@ W'Wₖ + Wₖ'W − Wₖ'Wₖ ⪰ T then never lowers the volume.
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
 from empc.base.arrays import Floats
+from empc.base.numerics import block_diag
 from empc.synth.sets.geometry.polytope import Polytope
 from empc.synth.sets.geometry.zonotope import Zonotope
 from empc.synth.sets.invariant.plant import scale_plant

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_discrete_lyapunov
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import solve_discrete_lyapunov
 from empc.synth.sets.geometry.polytope import Polytope
 from empc.synth.sets.invariant.checks import confirm, invariance_gap
 from empc.synth.sets.invariant.failures import EmptySetError, UnboundedSetError
