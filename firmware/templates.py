@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import FunctionLoader
 
 from empc.base.arrays import Ints
 from empc.base.names import comment_text, unique_identifiers
+from empc.base.templates import template_environment
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.max_min import MaxMinController
 from empc.synth.fixed.words import WordFormat
@@ -62,13 +63,12 @@ def names_context(controller: FixedController) -> dict[str, object]:
 
 def write_files(sources: Mapping[str, Path], context: Mapping[str, object], folder: Path) -> None:
     """Write each source under its name in `folder`: a .jinja file filled in, others as they are."""
-    environment = Environment(
-        undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
-    )
+    loader = FunctionLoader(lambda path: Path(path).read_text("ascii"))
+    environment = template_environment(loader=loader, trim_blocks=True, keep_trailing_newline=True)
     environment.filters["comment"] = comment_text
     for name, source in sources.items():
         text = source.read_text("ascii")
         if source.suffix == ".jinja":
-            text = environment.from_string(text).render(context)
+            text = environment.get_template(str(source)).render(context)
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(text.encode())

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader
+
+from empc.base.templates import template_environment
 
 
 def templates_in(package: str, folder: str = ".") -> Environment:
-    loader = PackageLoader(package, folder)
-    return Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True)
+    return template_environment(loader=PackageLoader(package, folder), trim_blocks=True)
 
 
 def write_verilog(path: Path, template: str, **context: object) -> None:

@@ -87,18 +87,21 @@ def run_lanes(
     progress: Progress = silent,
 ) -> tuple[Ints, Ints]:
     """Output words and statuses of an integer target. `stress` adds back-pressure and resets."""
-    from empc.sim.host.c import run_c
-    from empc.sim.host.micropython import run_micropython
-    from empc.sim.mcu.run import run_mcu
 
     match target:
         case "fixed":
             return controller.evaluate_lanes(lanes)
         case "c":
+            from empc.sim.host.c import run_c
+
             return run_c(controller, build_dir / "firmware" / "c", lanes)
         case "micropython":
+            from empc.sim.host.micropython import run_micropython
+
             return run_micropython(controller, build_dir / "firmware" / "micropython", lanes)
         case "mcu":
+            from empc.sim.mcu.run import run_mcu
+
             return run_mcu(controller, build_dir / "firmware" / "c", lanes)
         case "rtl":
             from empc.sim.rtl import run_rtl  # only this target needs the `sim` extra

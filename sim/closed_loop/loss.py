@@ -5,11 +5,11 @@ constraint acts. A start counts only if the optimum stays feasible and in range 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from empc.base.arrays import Bools, Floats
+from empc.sim.closed_loop.results.loop_loss import LoopLoss
 from empc.synth.certificate.design import Design
 from empc.synth.description.describe import Description
 from empc.synth.description.nominal import NominalLoop
@@ -19,30 +19,13 @@ from empc.synth.formulation.set_point import SetPoint
 from empc.synth.mpqp.evaluate import evaluate_partition
 from empc.synth.mpqp.online import Referee
 
+__all__ = ["Comparison", "LoopLoss"]
+
 _LEAST_STEPS, _MOST_STEPS = 100, 1000
 _FAR_SHARES = (0.6, 0.6, 0.3, 0.3, 0.1, 0.03)  # of the way to the middle of some regions
 _NEAR_SHARES = (0.5, 0.5, 2, 8)  # of the room around the set point
 # A run has settled when it moves by less than this share of its size in a tenth of its length.
 _SETTLED = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class LoopLoss:
-    """The worst of `runs` simulated runs of `steps` samples.
-
-    `cost` is the extra cost, as a share of the optimum's. `offsets` has each state's final distance
-    from the optimum's run, and `offset` the largest as a share of how far that run went.
-    """
-
-    cost: float
-    offset: float
-    offsets: Floats
-    runs: int
-    steps: int
-
-    @property
-    def worst(self) -> float:
-        return max(self.cost, self.offset)
 
 
 class Comparison:

@@ -47,8 +47,6 @@ def simulate(
     The scenario is by default the problem's own. Targets other than `float` and `fixed` run the
     files in `build_dir`. `certified` is the set that the closed-loop certificate proved, if any.
     """
-    from empc.sim.sequence.script import is_written
-
     require_choice(on, TARGETS + BASELINES, "on")
     in_process = on in ("float", "fixed", *BASELINES)
     if build_dir is None and not in_process:
@@ -80,6 +78,8 @@ def simulate(
         progress(f"closing the loop with {on}", runs.step, samples)
 
     def on_back_end(trace: Trace) -> tuple[Floats, Ints]:
+        from empc.sim.sequence.script import is_written  # it brings all the back ends
+
         controller, before = design.controller, previous_input(setting)
         if not is_written(controller, folder):
             return ask(law, trace)

@@ -1,12 +1,12 @@
-"""The integer arithmetic that every back end must reproduce."""
+"""The integer arithmetic that every back end must reproduce. It runs with or without numba."""
 
 import numpy as np
 
 from empc.base.arrays import Ints
-from empc.synth.kernels.jit import kernel
+from empc.synth.kernels.jit import optional_kernel, part_of_kernel
 
 
-@kernel
+@part_of_kernel
 def _affine(row: Ints, words: Ints) -> int:
     total = row[-1]
     for i in range(len(words)):
@@ -14,7 +14,7 @@ def _affine(row: Ints, words: Ints) -> int:
     return total  # type: ignore[no-any-return]
 
 
-@kernel
+@optional_kernel(batched=1)
 def descend(nodes: Ints, planes: Ints, leaves_below: Ints, root: int, words: Ints) -> Ints:
     """For each row of `words`, the value of the leaf that it reaches and that leaf's number."""
     found = np.empty((len(words), 2), np.int64)
@@ -31,7 +31,7 @@ def descend(nodes: Ints, planes: Ints, leaves_below: Ints, root: int, words: Int
     return found
 
 
-@kernel
+@optional_kernel(batched=2)
 def apply_laws(laws: Ints, shifts: Ints, limit: int, chosen: Ints, words: Ints) -> Ints:
     """(samples, outputs): (c·q + d) >> shift with each `chosen` law, clamped to ±`limit`."""
     outputs = np.empty((len(words), laws.shape[1]), np.int64)
@@ -43,7 +43,7 @@ def apply_laws(laws: Ints, shifts: Ints, limit: int, chosen: Ints, words: Ints) 
     return outputs
 
 
-@kernel
+@part_of_kernel
 def _value(rows: Ints, shifts: Ints, row: int, sign: int, z: Ints) -> int:
     total = 0
     for k in range(len(z)):
@@ -51,7 +51,7 @@ def _value(rows: Ints, shifts: Ints, row: int, sign: int, z: Ints) -> int:
     return int((sign * total + rows[row, -1]) >> shifts[row])
 
 
-@kernel
+@optional_kernel(batched=1)
 def max_min_results(
     rows: Ints, shifts: Ints, mirrors: Ints, roots: Ints, nodes: Ints, entries: Ints, z: Ints
 ) -> Ints:

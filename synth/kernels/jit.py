@@ -5,22 +5,31 @@ import inspect
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, update_wrapper
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar, cast
+
+import numpy as np
 
 from empc.base.progress import Notice, Progress
 from empc.synth.kernels.native.signature import TupleType, guards, type_of
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
 
 P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
 
 _THREADS = "empc-kernels"
+# About what it takes to link the first kernel from the cache, and to compile it.
+_LINKING_SECONDS, _COMPILING_SECONDS = 0.03, 1.0
+_INTERPRETED_SAMPLES = 16  # between two looks at the clock
 _LINKING = threading.RLock()
 _listeners: list[Callable[[], None]] = []
 _thread_limits: list[int] = []
@@ -34,6 +43,19 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
         return function
     return cast(Callable[P, R], Kernel(function))
+
+
+def optional_kernel(batched: int) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """A kernel that Python interprets, until that has cost as much as getting its machine code.
+
+    Its last `batched` arguments and its result have a row for each sample.
+    """
+    return lambda function: cast(Callable[P, R], _OptionalKernel(function, batched))
+
+
+def part_of_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A function for optional kernels to call. It is compiled only as a part of them."""
+    return cast(Callable[P, R], _Part(function))
 
 
 class Kernel:
@@ -67,6 +89,11 @@ class Kernel:
 
         return numba_type(self._function, self._identity)
 
+    def _symbol(self, signature: TupleType) -> str:
+        from empc.synth.kernels.native.linker import symbol_for
+
+        return symbol_for(f"{self._identity} {signature}")
+
     def _call_for(
         self, arguments: tuple[Any, ...]
     ) -> tuple[Callable[..., Any], tuple[object, ...], object]:
@@ -75,7 +102,7 @@ class Kernel:
         signature = TupleType(tuple(map(type_of, arguments)))
         with _LINKING:
             if signature not in self._entries:
-                symbol = linker.symbol_for(f"{self._identity} {signature}")
+                symbol = self._symbol(signature)
                 if (code := linker.stored(symbol)) is None:
                     for listener in _listeners:
                         listener()
@@ -86,6 +113,52 @@ class Kernel:
                 self._entries[signature] = linker.link(symbol, code)
             self._calls.append((self._entries[signature], tuple(guards(arguments)), linker.fail))
             return self._calls[-1]
+
+
+class _Part(Kernel):
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._function(*arguments, **named)
+
+
+class _OptionalKernel(Kernel):
+    def __init__(self, function: Callable[..., Any], batched: int) -> None:
+        super().__init__(function)
+        self._batched, self._seconds = batched, 0.0
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if self._calls or named:
+            return super().__call__(*arguments, **named)
+        tables, batches = arguments[: -self._batched], arguments[-self._batched :]
+        parts = []
+        for rows in range(0, max(len(batches[0]), 1), _INTERPRETED_SAMPLES):
+            if self._is_worth_its_code(arguments):
+                return super().__call__(*arguments)
+            start, some = time.thread_time(), slice(rows, rows + _INTERPRETED_SAMPLES)
+            with np.errstate(over="ignore"):
+                parts.append(self._function(*tables, *(batch[some] for batch in batches)))
+            self._seconds += time.thread_time() - start
+        return np.concatenate(parts)
+
+    def _is_worth_its_code(self, arguments: tuple[Any, ...]) -> bool:
+        if sys.modules.get("numba"):
+            return True
+        is_near = self._seconds > _LINKING_SECONDS or "llvmlite.binding" in sys.modules
+        if not (is_near and _can_compile()):
+            return False
+        from empc.synth.kernels.native.linker import stored
+
+        symbol = self._symbol(TupleType(tuple(map(type_of, arguments))))
+        return self._seconds > _COMPILING_SECONDS or stored(symbol) is not None
+
+
+@cache
+def _can_compile() -> bool:
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        return False
+    try:
+        return bool(find_spec("numba") and find_spec("llvmlite"))
+    except ImportError:
+        return False
 
 
 @cache
@@ -141,7 +214,9 @@ def at_most_threads(count: int) -> Iterator[None]:
 
 
 @cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int) -> "ThreadPoolExecutor":
+    from concurrent.futures import ThreadPoolExecutor
+
     # Threads do not survive a fork, so each process has its own pool.
     return ThreadPoolExecutor(thread_count(), _THREADS)
 

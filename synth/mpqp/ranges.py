@@ -1,10 +1,10 @@
 """The range of each parameter: the user's, or else that of the feasible set."""
 
 import numpy as np
-from empc.base.numerics import linprog
 
 from empc.base.arrays import Floats
 from empc.base.errors import CheckError, InputError, MissingRangeError
+from empc.base.numerics import linprog
 from empc.synth.mpqp.joint_lp import joint_maxima
 from empc.synth.mpqp.program import MpQP
 

@@ -17,7 +17,6 @@ import numpy as np
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError, ToolError, blaming
-from empc.base.tools import run_tool
 from empc.synth.reading.numbers import as_number
 from empc.synth.reading.table import read_table
 from empc.synth.reading.text import MIB, read_bytes
@@ -101,6 +100,8 @@ def _array(data: bytes) -> Floats:
 
 
 def _mat_as_npz(data: bytes) -> bytes:
+    from empc.base.tools import run_tool
+
     if data[124:128] in (b"\0\2IM", b"\2\0MI"):  # the version, in either byte order
         raise InputError("is a MAT-file of version 7.3, which empc does not read", _SAVE_MAT)
     with TemporaryDirectory(prefix="empc-") as scratch:

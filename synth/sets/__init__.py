@@ -46,7 +46,9 @@ else:
         __name__,
         {
             "synth.sets.control.inner": "control_invariant_set",
-            "synth.sets.control.predecessors": "PreIteration control_invariance_gap pre pre_iteration",
+            "synth.sets.control.predecessors": (
+                "PreIteration control_invariance_gap pre pre_iteration"
+            ),
             "synth.sets.family": "Family Member PlantFamily",
             "synth.sets.geometry.polytope": "Polytope",
             "synth.sets.geometry.zonotope": "Zonotope",

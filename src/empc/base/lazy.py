@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
+from types import ModuleType
 
 
 def loaded_on_use(package: str, homes: Mapping[str, str]) -> Callable[[str], object]:
@@ -23,6 +24,17 @@ def loaded_on_call(module: str, name: str) -> Callable[..., object]:
         return getattr(import_module(module), name)(*arguments, **keywords)
 
     return call
+
+
+def postpone(package: ModuleType, *names: str) -> None:
+    """Give a package that imports these modules on demand stand-ins, which wait for real use."""
+    for name in set(names) - vars(package).keys():
+        setattr(package, name, _StandIn(f"{package.__name__}.{name}"))
+
+
+class _StandIn(ModuleType):
+    def __getattr__(self, name: str) -> object:
+        return getattr(import_module(self.__name__), name)  # which also takes the stand-in's place
 
 
 class LoadedMethod:

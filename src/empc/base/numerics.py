@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from empc.base.lazy import loaded_on_call
+import numpy as np
+
+from empc.base.lazy import loaded_on_call, postpone
 
 __all__ = [
     "KDTree",
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
     from scipy.optimize import linprog, minimize
     from scipy.spatial import KDTree
 else:
+    # SciPy asks NumPy for each of its names, which would import these and double its start-up.
+    postpone(np, "f2py", "testing", "ma", "polynomial")
     _HOMES = {"KDTree": "spatial", "linprog": "optimize", "minimize": "optimize"}
     for _name in __all__:
         globals()[_name] = loaded_on_call(f"scipy.{_HOMES.get(_name, 'linalg')}", _name)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from empc.base.arrays import Floats
-from empc.sim.closed_loop.loss import LoopLoss
+from empc.sim.closed_loop.results.loop_loss import LoopLoss
 from empc.synth.bank import Bank, members_of
 from empc.synth.certificate.closed_loop.result import CertifiedSet, ClosedLoop
 from empc.synth.certificate.design import Design

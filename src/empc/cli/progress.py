@@ -1,11 +1,11 @@
 """Shows progress on stderr: bars on a terminal, and in a log a line per stage and per wait."""
 
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
-from rich import progress as bars
-from rich.console import Console
+import click
 
 from empc.base.progress import Notice, Progress
 from empc.cli.text import printable
@@ -15,7 +15,43 @@ _LOG_SECONDS = 20
 
 @contextmanager
 def show_progress() -> Iterator[Progress]:
+    with ExitStack() as displays:
+        show: Progress | None = None
+
+        def update(stage: str, done: float, total: float | None) -> None:
+            nonlocal show
+            # Only now, since rich is slow to import and many commands have nothing to show.
+            show = show or (_bars(displays) if sys.stderr and sys.stderr.isatty() else _log())
+            show(stage, done, total)
+
+        yield update
+
+
+def _log() -> Progress:
+    stages: set[str] = set()
+    began = logged = 0.0
+
+    def update(stage: str, done: float, total: float | None) -> None:
+        nonlocal began, logged
+        now = time.monotonic()
+        if stage not in stages:
+            began = logged = now
+            stages.add(stage)
+            click.echo(f"{printable(stage)} ...", err=True)
+        elif done and now - logged >= _LOG_SECONDS:
+            logged = now
+            click.echo(f"{printable(stage)} ... {_remaining(done, total, now - began)}", err=True)
+
+    return update
+
+
+def _bars(displays: ExitStack) -> Progress:
+    from rich import progress as bars
+    from rich.console import Console
+
     console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    if not console.is_interactive:
+        return _log()
     display = bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -27,31 +63,20 @@ def show_progress() -> Iterator[Progress]:
         redirect_stdout=False,
         refresh_per_second=4,
     )
+    displays.enter_context(display)
     tasks: dict[str, bars.TaskID] = {}
 
-    began = logged = 0.0
-
     def update(stage: str, done: float, total: float | None) -> None:
-        nonlocal began, logged
-        now = time.monotonic()
         if stage not in tasks:
-            began = logged = now
             for earlier in tasks.values():
                 display.update(earlier, visible=False)
             tasks[stage] = display.add_task(printable(stage), total=total, count="")
-            if not console.is_interactive or isinstance(stage, Notice):
+            if isinstance(stage, Notice):
                 console.print(f"{printable(stage)} ...")
-        elif not console.is_interactive and done and now - logged >= _LOG_SECONDS:
-            logged = now
-            console.print(f"{printable(stage)} ... {_remaining(done, total, now - began)}")
         count = f"{done:,.0f}" if done else ""
         display.update(tasks[stage], completed=done, total=total, count=count, visible=True)
 
-    if console.is_interactive:
-        with display:
-            yield update
-    else:
-        yield update
+    return update
 
 
 def _remaining(done: float, total: float | None, seconds: float) -> str:

@@ -6,7 +6,6 @@ from typing import Any
 
 from empc.boards.deadline import WorstCase, core_worst_case
 from empc.boards.fpga.catalog import FPGA_BOARDS
-from empc.boards.fpga.fit import fit_board
 from empc.boards.mcu.catalog import (
     PROCESSOR_BOARDS,
     McuBoard,
@@ -45,6 +44,8 @@ class BoardRow:
 
 def fpga_rows(build: Build, built: Mapping[str, Any]) -> list[BoardRow]:
     """The estimates are for the core that `empc bitstream` takes without options."""
+    from empc.boards.fpga.fit import fit_board
+
     rows = {}
     has: dict[str, dict[str, int]] = {}
     for name, board in FPGA_BOARDS.items():

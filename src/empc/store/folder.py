@@ -3,22 +3,16 @@
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from empc.base.errors import InputError
 from empc.base.progress import Progress, silent
-from empc.base.tools import scratch_folder
-from empc.build import Build
-from empc.check.run import write_checker
-from empc.firmware.c import write_c, write_packaging
-from empc.firmware.loop import write_loop
-from empc.firmware.micropython import write_micropython
-from empc.hdl.export import write_gateware
-from empc.hdl.loop import write_loops
-from empc.html import render_report
-from empc.store.report import Report, make_report, read_report, write_report
-from empc.store.saved import load_build, save_build
 from empc.store.transaction import check_free, install, locked, recover
-from empc.synth.loop.settings import can_run_loop, loop_settings
+
+if TYPE_CHECKING:  # reading a folder needs none of the writers
+    from empc.base.helper import Helper
+    from empc.build import Build
+    from empc.store.report import Report
 
 CONTROLLER = "controller.empc"
 REPORT = "report.json"
@@ -31,32 +25,26 @@ def check_destination(folder: Path) -> None:
     check_free(folder, [CONTROLLER, REPORT, PAGE])
 
 
-def write_folder(build: Build, folder: Path, progress: Progress = silent) -> Report:
+def write_folder(
+    build: "Build", folder: Path, progress: Progress = silent, helper: "Helper | None" = None
+) -> "Report":
     """Replace the build in `folder`, with all that was added to it. Returns the report."""
+    from empc.base.helper import Helper
+    from empc.base.tools import scratch_folder
+    from empc.store.contents import write_contents
+
     check_destination(folder)
-    controller, period = build.controller, build.period
     with scratch_folder() as files:
-        progress("writing gateware and C", 0, None)
-        write_gateware(controller, files / "gateware", period=period)
-        write_loops(controller, files / "gateware")
-        write_c(controller, files / "firmware" / "c", period)
-        write_packaging(controller, files / "firmware" / "c")
-        if can_run_loop(build.problem, controller):
-            write_loop(loop_settings(build.problem, controller), files / "firmware" / "loop")
-        write_micropython(controller, files / "firmware" / "micropython", period)
-        write_checker(files)
-        save_build(build, files / CONTROLLER)
-        report = make_report(build)
-        write_report(report, files / REPORT)
-        progress("writing the report", 0, None)
-        (files / PAGE).write_bytes(render_report(build, report).encode())
+        report = write_contents(build, files, progress, helper or Helper())
         with locked(folder):
             install(files, folder, keep_earlier=False)
     return report
 
 
-def read_folder(folder: Path) -> Build:
+def read_folder(folder: Path) -> "Build":
     """The build in `folder`, once any interrupted update of it is undone."""
+    from empc.store.saved import load_build
+
     recover(folder)
     if not (folder / CONTROLLER).exists():
         raise InputError(
@@ -68,13 +56,17 @@ def read_folder(folder: Path) -> Build:
 
 
 def add_to_folder(
-    build: Build, folder: Path, files: Path, key: Sequence[str], entry: object
+    build: "Build", folder: Path, files: Path, key: Sequence[str], entry: object
 ) -> None:
     """Add the files below `files` and set one entry of the report, both or neither.
 
     `files` is laid out like `folder`, and was made from `build`. `key` is a path in the report,
     such as ("boards", "icebreaker"). The next `write_folder` removes the files again.
     """
+    from empc.base.tools import scratch_folder
+    from empc.html import render_report
+    from empc.store.report import make_report, read_report, write_report
+
     with locked(folder), scratch_folder() as scratch:
         report = read_report(folder / REPORT)
         if report.get("digest") != f"{build.controller.digest:08x}":

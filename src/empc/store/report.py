@@ -8,7 +8,6 @@ import numpy as np
 
 from empc.base.errors import InputError
 from empc.build import Build
-from empc.hdl.export import latency_cycles
 from empc.store.archive import encode
 from empc.store.schema import (
     CERTIFIED_SET,
@@ -45,6 +44,8 @@ _MEMBER_KEYS = (
 
 
 def make_report(build: Build) -> Report:
+    from empc.hdl.export import latency_cycles
+
     design = build.design
     controller, certificate, size = design.controller, design.certificate, design.controller.size
     kept = controller.kept

@@ -45,14 +45,14 @@ def load_build(path: Path) -> Build:
 
 def _with_input_stages(build: Build) -> Build:
     """Formats 1 and 2 have none."""
-    from empc.synth.description.describe import describe
-    from empc.synth.rounding.input_stage import with_input_stage
-
     if build.problem.mpqp or build.controller.input_stage:
         return build
     mpc = Mpc.of(build.members()[0].problem)
     if not (mpc.past_inputs or mpc.integrated):
         return build
+    from empc.synth.description.describe import describe
+    from empc.synth.rounding.input_stage import with_input_stage
+
     stage = describe(mpc).input_stage
     designs = [replace(d, controller=with_input_stage(d.controller, stage)) for d in build.designs]
     if bank := build.bank:

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from empc.build.result import Analysis, Build, SetSize
-from empc.sim.closed_loop.loss import LoopLoss
+from empc.sim.closed_loop.results.loop_loss import LoopLoss
 from empc.store.archive import FLOATS, INTS, Maybe, OneOf, Record
 from empc.synth.bank import Bank
 from empc.synth.certificate.closed_loop.result import (

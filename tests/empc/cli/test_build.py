@@ -147,7 +147,9 @@ def test_a_full_disk_keeps_the_previous_build(built, copy, monkeypatch):
 
 
 def test_ctrl_c_keeps_the_previous_build(built, copy, monkeypatch):
-    monkeypatch.setattr("empc.store.folder.write_c", lambda *_: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        "empc.store.contents.write_c", lambda *_: signal.raise_signal(signal.SIGINT)
+    )
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # CI may ignore it
     try:
         result = run("build", DOUBLE_INTEGRATOR, "-o", copy)

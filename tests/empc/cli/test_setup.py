@@ -107,11 +107,13 @@ def test_the_schema_takes_the_examples_and_flags_mistakes():
             validate(changed(tables, {key: value}))
 
 
-@pytest.mark.parametrize("name", main.commands)
+@pytest.mark.parametrize("name", main.list_commands(None))
 def test_the_reference_covers_the_command_and_its_options(name):
     manual = (ROOT / "docs" / "commands.md").read_text("utf-8")
     section = manual.split(f"## empc {name}\n")[1].split("\n## ")[0]
-    options = [option.opts for option in main.commands[name].params if option.opts[0][0] == "-"]
+    options = [
+        option.opts for option in main.get_command(None, name).params if option.opts[0][0] == "-"
+    ]
     assert ["--json"] in options or name == "schema"
     for flag, *_ in options:
         assert flag == "--json" or re.search(rf"{flag}\b", section), flag

@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -46,8 +47,9 @@ TANKS = {
 def without_gateware_or_page():
     """They would take half the time of these tests."""
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("write_gateware", "write_loops", "render_report"):
-            patch.setattr(f"empc.store.folder.{name}", lambda *_, **__: "")
+        for name in ("hdl.export.write_gateware", "hdl.loop.write_loops"):
+            patch.setattr(f"empc.{name}", lambda *_, **__: "")
+        patch.setattr("empc.store.contents.Page", lambda _: SimpleNamespace(render=lambda *_: ""))
         yield
 
 

@@ -33,17 +33,23 @@ def command(file: Path, folder: Path, scheduler: str | None) -> None:
     With a disturbance table the closed loop is checked too: a robust design that is not proved
     is written all the same, and exits with 1.
     """
-    from empc.build import compile_problem
+    from empc.base.helper import Helper
     from empc.cli.progress import show_progress
-    from empc.cli.summary import summary, warnings
     from empc.store.folder import check_destination, write_folder
+    from empc.store.hardware import prepare_hardware
+    from empc.synth.kernels.jit import thread_count
     from empc.synth.problem import load_problem
 
     with blaming(file), show_progress() as progress:
         problem = load_problem(file)
         check_destination(folder)
-        build = compile_problem(problem, progress, scheduler=scheduler)
-        report = write_folder(build, folder, progress)
+        with Helper.started(prepare_hardware if thread_count() > 1 else None) as helper:
+            # Only now, so that the helper works meanwhile.
+            from empc.build import compile_problem
+            from empc.cli.summary import summary, warnings
+
+            build = compile_problem(problem, progress, scheduler=scheduler)
+            report = write_folder(build, folder, progress, helper)
     record(folder=folder, report=report, warnings=warnings(report))
     say(printable(f"Built {problem.name} in {folder}"), *summary(report))
     for warning in warnings(report):
