@@ -17,6 +17,7 @@ _SHORT_CALL = re.compile(rb"(?=\x10([\x80-\xff]{0,4}[\x00-\x7f]))")
 _START = "__wasm_call_ctors"  # the linker's own function, with short calls of all initialisers
 _PASS = re.compile(r"(\w+)::(?:execute|help)\(")
 _ABC_COMMAND = re.compile(r"abc::\w*?Command(\w+)\(abc::Abc_Frame_t_\*, int, char\*\*\)")
+_DESTRUCTOR = re.compile(r"~|__on_zero_shared|::destroy")  # those of globals run at the end
 _ALWAYS = {"Frontend", "Backend", "ScriptCmdPass"}
 
 
@@ -39,7 +40,7 @@ def pruned(
             return found[1] in passes or found[1] in _ALWAYS
         if found := _ABC_COMMAND.match(name):
             return found[1] in abc_commands
-        return "slang::" not in name
+        return "slang::" not in name or bool(_DESTRUCTOR.search(name))
 
     def reach(functions: set[int], is_allowed: Callable[[str], bool]) -> None:
         while functions := {f for f in functions - reached if is_allowed(names.get(f, ""))}:
@@ -56,7 +57,7 @@ def pruned(
     reached: set[int] = set()
     reach({f for f, name in names.items() if name == _START}, lambda _: True)
     indirect = {f for f in _indirect(content[_TABLE]) if is_asked_for(names[f])}
-    reach(indirect | _exported(content[_EXPORTS]), lambda n: "~" in n or not re.match(unused, n))
+    reach(indirect | _exported(content[_EXPORTS]), lambda n: bool(_DESTRUCTOR.search(n) or not re.match(unused, n)))
     kept = (_sized(body) if f in reached else _TRAP for f, body in enumerate(bodies, first))
     content[_CODE] = _encoded(len(bodies)) + b"".join(kept)
     del content[_CUSTOM]

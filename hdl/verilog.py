@@ -10,22 +10,19 @@ from amaranth.hdl._ir import build_netlist
 from amaranth.lib import wiring
 
 from empc.base.errors import ToolError
-from empc.base.names import identifier
 from empc.base.tools import scratch_folder
 from empc.hdl.architecture import DEFAULT, Architecture, core_timing
+from empc.hdl.names import module_name
 from empc.hdl.ports import core_signature
 from empc.hdl.wasm import address_space_is_tight, run_unreserved
 from empc.hdl.yosys import EXPORTER, has_own_yosys, run_pruned
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.max_min import MaxMinController
 
+__all__ = ["VerilogCore", "instance_of", "module_name", "to_verilog", "verilog_ports"]
+
 _REINSTALL = "Reinstall it: pip install --force-reinstall 'amaranth[builtin-yosys]'"
 _INTERNAL_ATTRIBUTES = ("generator", "top", "src", "amaranth.hierarchy", "amaranth.decoding")
-
-
-def module_name(controller: FixedController) -> str:
-    """The suffix keeps the name clear of Verilog's keywords."""
-    return f"{identifier(controller.name)}_core"
 
 
 def verilog_ports(core: wiring.Component) -> tuple[dict[str, Value], dict[str, Value]]:

@@ -27,7 +27,7 @@ _EXPORT = """
     ProcInitPass ProcMemWrPass ProcPrunePass ProcRmdeadPass
 """
 _SYNTHESIS = """
-    VerilogFrontend JsonBackend AigerFrontend XAigerBackend SynthEcp5Pass SynthLatticePass
+    VerilogFrontend JsonBackend AigerFrontend XAiger2Backend SynthEcp5Pass SynthLatticePass
     SynthIce40Pass SynthGowinPass Abc9Pass Abc9ExePass Abc9OpsPass AbcOpsReintegratePass AigmapPass
     AlumaccPass AttrmvcpPass AutonamePass BlackboxPass CheckPass ChtypePass CleanPass DeletePass
     DeminoutPass DesignPass DffLegalizePass FlattenPass FsmPass FsmDetectPass FsmExtractPass
@@ -41,8 +41,8 @@ _SYNTHESIS = """
     TechmapPass TeePass TribufPass WbflipPass WreducePass
 """
 _ABC = """
-    Source Echo Time Empty ReadLut ReadBox Abc9Read Abc9Write Abc9Ps Abc9Scorr Abc9Sweep Abc9Dc2
-    Abc9Dch Abc9If Abc9Mfs Abc9Verify
+    SetVariable UnsetVariable Alias Quit Source Echo Time Empty ReadLut ReadBox Abc9Read Abc9Write
+    Abc9Ps Abc9Scorr Abc9Sweep Abc9Dc2 Abc9Dch Abc9If Abc9Mfs Abc9Verify
 """
 _UNUSED = {
     EXPORTER: r"^(frontend_verilog_yy::|Yosys::(AST::AstNode|VERILOG_FRONTEND|SatGen)::)",

@@ -1,6 +1,5 @@
 """The linear-quadratic regulator."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import solve_discrete_are
 from empc.synth.description.dynamics import (
     STABILITY_MARGIN,
     DiscretePlant,
@@ -70,12 +70,9 @@ def minimising_gain(on_input: Floats, across: Floats) -> Floats:
 
 
 def _solve(plant: DiscretePlant, Q: Floats, R: Floats) -> tuple[Floats, Floats]:
-    """SciPy's solution, which can be far off unnoticed, refined by Newton steps (Hewer 1971)."""
-    from scipy.linalg import LinAlgWarning, solve_discrete_are
-
+    """A first solution, which can be far off unnoticed, refined by Newton steps (Hewer 1971)."""
     A, B = plant.A, plant.B
-    with warnings.catch_warnings(action="ignore", category=LinAlgWarning):
-        P: Floats = np.asarray(solve_discrete_are(A, B, Q, R), dtype=np.float64)
+    P = solve_discrete_are(A, B, Q, R)
     for _ in range(_NEWTON_STEPS):
         K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
         loop = A + B @ K

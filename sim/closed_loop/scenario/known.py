@@ -53,5 +53,7 @@ def _given(setting: Setting, profile: Profile | None, role: Role, times: Floats)
     """Without a profile, the value in the signal's range that is nearest to the operating point."""
     if profile:
         return profile.at(times)
+    if not setting.layout.count(role):
+        return np.empty((len(times), 0))
     nearest = np.clip(setting.described.operating_theta, *setting.layout.ranges)
     return np.tile(nearest[setting.layout.now(role)], (len(times), 1))

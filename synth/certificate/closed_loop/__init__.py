@@ -16,12 +16,14 @@ __all__ = ["ASSUMPTIONS", "ClosedLoop", "CounterExample", "certify_loop"]
 
 if TYPE_CHECKING:
     from empc.synth.certificate.closed_loop.certify import certify_loop
-    from empc.synth.certificate.closed_loop.result import ASSUMPTIONS, ClosedLoop, CounterExample
+    from empc.synth.certificate.closed_loop.result import ClosedLoop, CounterExample
+    from empc.synth.certificate.closed_loop.assumptions import ASSUMPTIONS
 else:
     __getattr__ = loaded_on_use(
         __name__,
         {
+            "synth.certificate.closed_loop.assumptions": "ASSUMPTIONS",
             "synth.certificate.closed_loop.certify": "certify_loop",
-            "synth.certificate.closed_loop.result": "ASSUMPTIONS ClosedLoop CounterExample",
+            "synth.certificate.closed_loop.result": "ClosedLoop CounterExample",
         },
     )
