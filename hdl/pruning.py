@@ -57,7 +57,10 @@ def pruned(
     reached: set[int] = set()
     reach({f for f, name in names.items() if name == _START}, lambda _: True)
     indirect = {f for f in _indirect(content[_TABLE]) if is_asked_for(names[f])}
-    reach(indirect | _exported(content[_EXPORTS]), lambda n: bool(_DESTRUCTOR.search(n) or not re.match(unused, n)))
+    reach(
+        indirect | _exported(content[_EXPORTS]),
+        lambda n: bool(_DESTRUCTOR.search(n) or not re.match(unused, n)),
+    )
     kept = (_sized(body) if f in reached else _TRAP for f, body in enumerate(bodies, first))
     content[_CODE] = _encoded(len(bodies)) + b"".join(kept)
     del content[_CUSTOM]

@@ -10,9 +10,9 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from empc.base.numerics import block_diag
 
 from empc.base.arrays import Floats
+from empc.base.numerics import block_diag
 from empc.synth.description.describe import Description
 from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.description.dynamics import operating_point

@@ -19,10 +19,10 @@ from itertools import product
 from typing import cast
 
 import numpy as np
-from empc.base.numerics import expm
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError, MissingRangeError
+from empc.base.numerics import expm
 from empc.synth.description.augmented import augment
 from empc.synth.description.describe import Description
 from empc.synth.description.disturbed import DisturbedPlant, disturbed_plant

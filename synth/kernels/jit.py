@@ -33,6 +33,7 @@ _INTERPRETED_SAMPLES = 16  # between two looks at the clock
 _LINKING = threading.RLock()
 _listeners: list[Callable[[], None]] = []
 _thread_limits: list[int] = []
+linked: list[tuple[Callable[..., Any], TupleType]] = []  # in the order of their first calls
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -89,10 +90,26 @@ class Kernel:
 
         return numba_type(self._function, self._identity)
 
+    def prepare(self, signature: TupleType) -> None:
+        """Put its code into the cache, unless it is there or another process is seeing to that."""
+        from empc.synth.kernels.native import linker
+
+        with linker.claim(symbol := self._symbol(signature), wait=False) as is_ours:
+            if is_ours and linker.stored(symbol) is None:
+                self._compile(signature)
+
     def _symbol(self, signature: TupleType) -> str:
         from empc.synth.kernels.native.linker import symbol_for
 
         return symbol_for(f"{self._identity} {signature}")
+
+    def _compile(self, signature: TupleType) -> dict[str, bytes]:
+        from empc.synth.kernels.native.compiler import compile_entry
+        from empc.synth.kernels.native.linker import store
+
+        symbol = self._symbol(signature)
+        store(symbol, code := compile_entry(self._function, self._identity, signature, symbol))
+        return code
 
     def _call_for(
         self, arguments: tuple[Any, ...]
@@ -102,15 +119,13 @@ class Kernel:
         signature = TupleType(tuple(map(type_of, arguments)))
         with _LINKING:
             if signature not in self._entries:
-                symbol = self._symbol(signature)
-                if (code := linker.stored(symbol)) is None:
+                if (code := linker.stored(symbol := self._symbol(signature))) is None:
                     for listener in _listeners:
                         listener()
-                    from empc.synth.kernels.native.compiler import compile_entry
-
-                    code = compile_entry(self._function, self._identity, signature, symbol)
-                    linker.store(symbol, code)
+                    with linker.claim(symbol, wait=True):
+                        code = linker.stored(symbol) or self._compile(signature)
                 self._entries[signature] = linker.link(symbol, code)
+                linked.append((self._function, signature))
             self._calls.append((self._entries[signature], tuple(guards(arguments)), linker.fail))
             return self._calls[-1]
 

@@ -3,10 +3,10 @@
 from typing import cast
 
 import numpy as np
-from empc.base.numerics import block_diag
 
 from empc.base.arrays import Floats
 from empc.base.errors import InputError
+from empc.base.numerics import block_diag
 from empc.synth.description.describe import Description
 from empc.synth.description.estimate_error import lasting_support
 from empc.synth.description.mpc import Mpc

@@ -7,7 +7,6 @@ import os
 import pickle
 import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, NoReturn, TypeVar
@@ -24,10 +23,13 @@ class Helper:
     @classmethod
     @contextmanager
     def started(cls, prepare: Callable[[], None] | None) -> Iterator["Helper"]:
-        """With a process that runs `prepare`, if that is given and a fork is safe."""
+        """With a process that runs `prepare`, if that is given and the system forks safely.
+
+        `prepare` and the job must take no lock that another thread may hold now.
+        """
         helper = cls()
         try:
-            if prepare and sys.platform == "linux" and threading.active_count() == 1:
+            if prepare and sys.platform == "linux":
                 with suppress(OSError):
                     helper._fork(prepare)
             yield helper

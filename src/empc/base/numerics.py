@@ -15,13 +15,31 @@ from empc.base.arrays import Floats
 from empc.base.lazy import loaded_on_call
 
 __all__ = [
-    *("KDTree", "block_diag", "eigh", "expm", "linprog", "matrix_balance", "minimize"),
-    *("null_space", "pinv", "qr", "solve_discrete_are", "solve_discrete_lyapunov"),
+    "KDTree",
+    "block_diag",
+    "eigh",
+    "expm",
+    "linprog",
+    "matrix_balance",
+    "minimize",
+    "null_space",
+    "pinv",
+    "qr",
+    "solve_discrete_are",
+    "solve_discrete_lyapunov",
     "solve_triangular",
 ]
 
 if TYPE_CHECKING:
-    from scipy.linalg import eigh, expm, matrix_balance, null_space, pinv, qr, solve_discrete_lyapunov
+    from scipy.linalg import (
+        eigh,
+        expm,
+        matrix_balance,
+        null_space,
+        pinv,
+        qr,
+        solve_discrete_lyapunov,
+    )
     from scipy.optimize import linprog, minimize
     from scipy.spatial import KDTree
 else:

@@ -15,9 +15,9 @@ from empc.base.lazy import loaded_on_use
 __all__ = ["ASSUMPTIONS", "ClosedLoop", "CounterExample", "certify_loop"]
 
 if TYPE_CHECKING:
+    from empc.synth.certificate.closed_loop.assumptions import ASSUMPTIONS
     from empc.synth.certificate.closed_loop.certify import certify_loop
     from empc.synth.certificate.closed_loop.result import ClosedLoop, CounterExample
-    from empc.synth.certificate.closed_loop.assumptions import ASSUMPTIONS
 else:
     __getattr__ = loaded_on_use(
         __name__,

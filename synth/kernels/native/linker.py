@@ -6,8 +6,8 @@ import marshal
 import os
 import pickle
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
@@ -25,6 +25,7 @@ Objects = dict[str, bytes]  # object files, each by the symbol that it defines
 _ENTRY = ctypes.PYFUNCTYPE(*[ctypes.py_object] * 4)
 _NUMPY_API = {"PyArray_Type": 2, "PyArray_New": 93, "PyArray_SetBaseObject": 282}
 _HASH_BYTES = 32
+_PATIENCE_SECONDS = 60
 _linked: set[str] = set()
 
 
@@ -53,6 +54,19 @@ def store(symbol: str, objects: Objects) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def claim(symbol: str, *, wait: bool) -> Iterator[bool]:
+    """Keeps other processes from compiling the same. Gives False where it could not."""
+    from filelock import FileLock
+
+    with ExitStack() as held:
+        is_ours = False
+        with suppress(OSError, NotImplementedError):  # a time-out is the first
+            lock = FileLock(_path(symbol).with_suffix(".lock"), _PATIENCE_SECONDS * wait)
+            is_ours = bool(held.enter_context(lock))
+        yield is_ours
 
 
 def link(symbol: str, objects: Objects) -> Entry:

@@ -80,6 +80,6 @@ def test_the_cache_spares_numba_and_follows_the_sources(tmp_path):
         return subprocess.check_output(command, env=environment, text=True).strip()
 
     assert [run(1), run(1)] == ["2 True", "2 False"]
-    (file,) = (tmp_path / "cache").iterdir()
+    (file,) = (path for path in (tmp_path / "cache").iterdir() if not path.suffix)
     file.write_bytes(file.read_bytes()[:-100])
     assert [run(1), run(2)] == ["2 True", "3 True"]

@@ -1,5 +1,7 @@
 """`empc build`."""
 
+import threading
+from contextlib import nullcontext
 from pathlib import Path
 
 import click
@@ -37,18 +39,21 @@ def command(file: Path, folder: Path, scheduler: str | None) -> None:
     from empc.cli.progress import show_progress
     from empc.store.folder import check_destination, write_folder
     from empc.store.hardware import prepare_hardware
+    from empc.synth.kernels.ahead import compiling_ahead
     from empc.synth.kernels.jit import thread_count
     from empc.synth.problem import load_problem
 
     with blaming(file), show_progress() as progress:
         problem = load_problem(file)
         check_destination(folder)
-        with Helper.started(prepare_hardware if thread_count() > 1 else None) as helper:
+        prepare = prepare_hardware if thread_count() > 1 and threading.active_count() == 1 else None
+        with Helper.started(prepare) as helper:
             # Only now, so that the helper works meanwhile.
             from empc.build import compile_problem
             from empc.cli.summary import summary, warnings
 
-            build = compile_problem(problem, progress, scheduler=scheduler)
+            with compiling_ahead() if prepare else nullcontext():
+                build = compile_problem(problem, progress, scheduler=scheduler)
             report = write_folder(build, folder, progress, helper)
     record(folder=folder, report=report, warnings=warnings(report))
     say(printable(f"Built {problem.name} in {folder}"), *summary(report))
