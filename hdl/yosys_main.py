@@ -14,6 +14,8 @@ from pathlib import Path
 
 import wasmtime
 
+_REFUSED = 3  # by Yosys itself, and so not for want of what was pruned
+
 
 def main(package: str, compiled: str, *arguments: str) -> int:
     spec = find_spec(package)
@@ -46,7 +48,7 @@ def main(package: str, compiled: str, *arguments: str) -> int:
         try:
             linker.instantiate(store, module).exports(store)["_start"](store)  # type: ignore[operator]
         except wasmtime.ExitTrap as end:
-            return end.code
+            return _REFUSED if end.code else 0
     return 0
 
 

@@ -123,13 +123,13 @@ class Runs:
         if changing := self._changing:
             drawn = now.drawn = changing.drawn(len(x), now.drawn, now.rng)
             selector = changing.selectors[drawn]
-        answer = law(np.hstack([theta, selector]), station)
+        answer = law(np.concatenate([theta, selector], axis=1), station)
         u, status, now.kept = self._stage.finish(measured, now.kept, *answer)
-        inputs = np.vstack([u[None], now.delayed])
+        inputs = np.concatenate([u[None], now.delayed])
         now.delayed, applied = inputs[:-1], known.true_input(setting, time, inputs[-1])
         now.acting = applied
 
-        true_theta = np.hstack([x, theta[:, x.shape[1] :]])
+        true_theta = np.concatenate([x, theta[:, x.shape[1] :]], axis=1)
         d = ahead[:, 0, : len(setting.plant.measured_names)]
         w = self._unknowns.disturbance(time, true_theta, applied, d, now.w, now.rng)
         now.w = known.with_bend(setting, w, station)

@@ -65,7 +65,7 @@ def simulate(
     target, folder = cast(Target, on), Path(build_dir or "")
 
     def with_selector(theta: Floats) -> Floats:
-        return np.hstack([theta, np.tile(selector, (len(theta), 1))])
+        return np.hstack([theta, np.tile(selector, (len(theta), 1))]) if len(selector) else theta
 
     def law_of(name: Target | Baseline) -> Law:
         if name in BASELINES:

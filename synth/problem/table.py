@@ -26,7 +26,7 @@ _ALSO_CALLED = {"ts": "dt", "n": "prediction", "np": "prediction", "nc": "contro
 class Table(BaseModel):
     """A table of the problem file, at `key`. Its `check_against` compares it with other tables."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
     key: ClassVar[str] = ""
 

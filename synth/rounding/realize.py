@@ -15,7 +15,6 @@ from empc.synth.certificate.assumptions import check_coverage, check_partition
 from empc.synth.certificate.design import Design
 from empc.synth.fixed.exact_input_stage import InputStage
 from empc.synth.fixed.output_stage import OutputStage
-from empc.synth.max_min.build import max_min_design
 from empc.synth.mpqp.extension import Pieces
 from empc.synth.mpqp.partition import Partition
 from empc.synth.mpqp.program import MpQP
@@ -49,6 +48,8 @@ def realize(
     the likelier if it is within reach, unless the partition is in fewer coordinates and the problem
     `prefers_coordinates`.
     """
+    from empc.synth.max_min.build import max_min_design
+
     start, refusal = time.perf_counter(), None
     is_tree_first = precision.form == "tree"
     if precision.form == "auto" and not (prefers_coordinates and partition.reduced):

@@ -20,6 +20,8 @@ def preview(setting: Setting, time: float, station: Floats) -> Floats:
     Those that only the observer's model has are zero.
     """
     layout, vehicle = setting.layout, setting.vehicle
+    if not setting.mpc.plant.measured_names:
+        return np.zeros((len(station), layout.preview_steps, 0))
     ahead = layout.dt * np.arange(layout.preview_steps)
     if vehicle and vehicle.road == "measured" and setting.follows_road:
         curvature = setting.road.curvature(station[:, None] + vehicle.speed * ahead)

@@ -31,11 +31,13 @@ class Sensors:
         self, x: Floats, u: Floats, references: Floats, preview: Floats, rng: Generator
     ) -> Floats:
         """The measurements of each run, while the input u acts. A converter saturates."""
-        signals = self._layout.measurements(x, references, preview)[:, x.shape[1] :]
         y = x if self._rows is None else np.hstack([x, u]) @ self._rows.T
         if deviations := self._scenario.noise:
             y = y + rng.standard_normal(y.shape) * deviations
-        values = np.hstack([y, signals[:, self._is_given]])
+        values = y.astype(np.float64)
+        if self._is_given.size:
+            signals = self._layout.measurements(x, references, preview)[:, x.shape[1] :]
+            values = np.hstack([y, signals[:, self._is_given]])
         values += bounded_errors(self._scenario, self._errors, len(values), rng)
         if self._formats:
             exact = values[:, self._converted]

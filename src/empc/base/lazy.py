@@ -1,6 +1,7 @@
 """Names whose modules are imported only when they are used, so that commands start quickly."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 
 
@@ -18,11 +19,11 @@ def loaded_on_use(package: str, homes: Mapping[str, str]) -> Callable[[str], obj
 
 def loaded_on_call(module: str, name: str) -> Callable[..., object]:
     """Stands in for a function or a constructor."""
+    return partial(_call, module, name)  # which can be pickled
 
-    def call(*arguments: object, **keywords: object) -> object:
-        return getattr(import_module(module), name)(*arguments, **keywords)
 
-    return call
+def _call(module: str, name: str, /, *arguments: object, **keywords: object) -> object:
+    return getattr(import_module(module), name)(*arguments, **keywords)
 
 
 class LoadedMethod:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from empc.base.arrays import Floats
+from empc.base.lazy import loaded_on_call
 from empc.base.progress import Progress
 from empc.build.result import Analysis, SetSize
-from empc.build.settling import prove_settling
 from empc.sim.closed_loop.loss import Comparison, LoopLoss
 from empc.synth.certificate.closed_loop import ClosedLoop, certify_loop
 from empc.synth.certificate.design import Design
@@ -195,7 +195,7 @@ STAGES = POSE, PRECISION, SOLVE, TABLES, LOSS, PROOF = (
 SETTLING = Stage(
     "settling",
     "proving that the loop settles",
-    prove_settling,
+    loaded_on_call("empc.build.settling", "prove_settling"),
     lambda d: (d.problem, d.design, d.closed_loop),
     applies=lambda d: d.problem.settling,
 )

@@ -41,6 +41,7 @@ def main() -> None:
     """Compile a constrained control problem into fixed-point gateware and firmware."""
     click.get_current_context().with_resource(collecting_seldom())
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # spares a look at every package
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # idle threads sleep, and do not spin
     atexit.register(gc.freeze)  # Python would search all that was imported for garbage, twice
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale cannot spell

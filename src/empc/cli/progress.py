@@ -1,5 +1,6 @@
 """Shows progress on stderr: bars on a terminal, and in a log a line per stage and per wait."""
 
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -21,10 +22,16 @@ def show_progress() -> Iterator[Progress]:
         def update(stage: str, done: float, total: float | None) -> None:
             nonlocal show
             # Only now, since rich is slow to import and many commands have nothing to show.
-            show = show or (_bars(displays) if sys.stderr and sys.stderr.isatty() else _log())
+            show = show or (_bars(displays) if _may_be_terminal() else _log())
             show(stage, done, total)
 
         yield update
+
+
+def _may_be_terminal() -> bool:
+    """rich has the last word, and these variables can sway it."""
+    is_asked = {"FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"} & os.environ.keys()
+    return bool(is_asked or (sys.stderr and sys.stderr.isatty()))
 
 
 def _log() -> Progress:

@@ -1,36 +1,40 @@
-"""Writes the files of a build folder. A helper process can take on all that needs Amaranth."""
+"""Writes the files of a build folder, other than those of `hardware.py`."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-from empc.base.helper import Helper
 from empc.base.progress import Progress
 from empc.build import Build
 from empc.check.run import write_checker
 from empc.firmware.c import write_c, write_packaging
 from empc.firmware.loop import write_loop
 from empc.firmware.micropython import write_micropython
+from empc.html.boards import BoardRow
 from empc.html.render import Page
 from empc.store.folder import CONTROLLER, PAGE, REPORT
-from empc.store.hardware import write_hardware
 from empc.store.report import Report, write_report
 from empc.store.saved import save_build
 from empc.synth.loop.settings import can_run_loop, loop_settings
 
 
-def write_contents(build: Build, files: Path, progress: Progress, helper: Helper) -> Report:
+def write_contents(
+    build: Build,
+    files: Path,
+    progress: Progress,
+    hardware: Callable[[], tuple[Report, list[BoardRow]]],
+) -> Report:
+    """`hardware` gives the result of `write_hardware`, and is asked as late as can be."""
     controller, period = build.controller, build.period
-    progress("writing gateware and C", 0, None)
-    with helper.running(write_hardware, build, files) as hardware:
-        write_c(controller, files / "firmware" / "c", period)
-        write_packaging(controller, files / "firmware" / "c")
-        if can_run_loop(build.problem, controller):
-            write_loop(loop_settings(build.problem, controller), files / "firmware" / "loop")
-        write_micropython(controller, files / "firmware" / "micropython", period)
-        write_checker(files)
-        save_build(build, files / CONTROLLER)
-        progress("writing the report", 0, None)
-        page = Page(build)
-        report, fpgas = hardware()
+    write_c(controller, files / "firmware" / "c", period)
+    write_packaging(controller, files / "firmware" / "c")
+    if can_run_loop(build.problem, controller):
+        write_loop(loop_settings(build.problem, controller), files / "firmware" / "loop")
+    write_micropython(controller, files / "firmware" / "micropython", period)
+    write_checker(files)
+    save_build(build, files / CONTROLLER)
+    progress("writing the report", 0, None)
+    page = Page(build)
+    report, fpgas = hardware()
     write_report(report, files / REPORT)
     (files / PAGE).write_bytes(page.render(report, fpgas).encode())
     return report

@@ -31,11 +31,15 @@ def write_folder(
     """Replace the build in `folder`, with all that was added to it. Returns the report."""
     from empc.base.helper import Helper
     from empc.base.tools import scratch_folder
-    from empc.store.contents import write_contents
+    from empc.store.hardware import write_hardware
 
     check_destination(folder)
+    progress("writing gateware and C", 0, None)
     with scratch_folder() as files:
-        report = write_contents(build, files, progress, helper or Helper())
+        with (helper or Helper()).running(write_hardware, build, files) as hardware:
+            from empc.store.contents import write_contents  # while the helper is at work
+
+            report = write_contents(build, files, progress, hardware)
         with locked(folder):
             install(files, folder, keep_earlier=False)
     return report
