@@ -51,7 +51,11 @@ def optional_kernel(batched: int) -> Callable[[Callable[P, R]], Callable[P, R]]:
 
     Its last `batched` arguments and its result have a row for each sample.
     """
-    return lambda function: cast(Callable[P, R], _OptionalKernel(function, batched))
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        return cast(Callable[P, R], _OptionalKernel(function, batched))
+
+    return decorate
 
 
 def part_of_kernel(function: Callable[P, R]) -> Callable[P, R]:

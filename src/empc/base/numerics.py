@@ -64,9 +64,9 @@ def block_diag(*blocks: ArrayLike) -> Floats:
     return matrix
 
 
-def solve_triangular(upper: Floats, right: Floats) -> Floats:
+def solve_triangular(upper: ArrayLike, right: Floats) -> Floats:
     """Elimination finds no rows to exchange here, so this is back substitution."""
-    return np.asarray(np.linalg.solve(np.triu(upper), right))
+    return np.asarray(np.linalg.solve(np.triu(np.asarray(upper, np.float64)), right))
 
 
 def solve_discrete_are(A: Floats, B: Floats, Q: Floats, R: Floats) -> Floats:
