@@ -69,7 +69,8 @@ def _task(
         return SettlingProof("not covered", reason=f"the certificate does not cover {feature}")
     if not isinstance(controller, TreeController):
         return SettlingProof("not covered", reason='it needs a tree; set precision.form = "tree"')
-    certified = loop.set if loop and not problem.soft and mpc.horizon.substeps == 1 else None
+    # What is left has the same plant in both proofs, and soft constraints change only the set.
+    certified = loop.set if loop and mpc.horizon.substeps == 1 else None
     box = _start_box(mpc, options)
     if box is None and certified is None:
         reason = "there is no certified set to start from; give settling.x_min and x_max"
@@ -91,6 +92,8 @@ def sampled_plant(mpc: Mpc) -> DisturbedPlant:
     plant, table = augmented.plant, mpc.problem.disturbance
     n, m = plant.B.shape
     w_min, w_max, noise = (table.w_min, table.w_max, table.noise) if table else (None,) * 3
+    named = (table and table.sensor_error) or {}
+    errors = np.add(noise or 0, [named.get(name, 0.0) for name in mpc.plant.state_names])
     return DisturbedPlant(
         A=plant.A,
         B=plant.B,
@@ -98,7 +101,7 @@ def sampled_plant(mpc: Mpc) -> DisturbedPlant:
         drift=plant.drift + np.zeros(n),
         w_min=np.array(w_min or ()),
         w_max=np.array(w_max or ()),
-        noise=np.array(noise) @ augmented.x[:, :n] if noise else np.zeros(n),
+        noise=errors @ augmented.x[:, :n],
         G=np.zeros((0, n + m)),
         g=np.zeros(0),
         keys=(),
