@@ -20,7 +20,6 @@ from empc.sim.closed_loop.scenario.changing import changes_plant
 from empc.sim.closed_loop.scenario.setting import Setting, default_scenario
 from empc.sim.closed_loop.scenario.starts import initial_states, previous_input
 from empc.sim.closed_loop.scheduled import driving_member
-from empc.sim.sequence.script import is_written
 from empc.sim.sequence.stage import AnyInputStage, rounded_stage
 from empc.sim.targets import evaluate_on, run_sequences
 from empc.synth.bank import Bank
@@ -66,7 +65,7 @@ def simulate(
     target, folder = cast(Target, on), Path(build_dir or "")
 
     def with_selector(theta: Floats) -> Floats:
-        return np.hstack([theta, np.tile(selector, (len(theta), 1))])
+        return np.hstack([theta, np.tile(selector, (len(theta), 1))]) if len(selector) else theta
 
     def law_of(name: Target | Baseline) -> Law:
         if name in BASELINES:
@@ -79,6 +78,8 @@ def simulate(
         progress(f"closing the loop with {on}", runs.step, samples)
 
     def on_back_end(trace: Trace) -> tuple[Floats, Ints]:
+        from empc.sim.sequence.script import is_written  # it brings all the back ends
+
         controller, before = design.controller, previous_input(setting)
         if not is_written(controller, folder):
             return ask(law, trace)

@@ -10,7 +10,7 @@ from empc.build.stages import formulation_of
 from empc.check.checker import FORMAT
 from empc.firmware.c import c_stem
 from empc.firmware.c.tables import integer_tables
-from empc.hdl.verilog import module_name
+from empc.hdl.names import module_name
 from empc.synth.certificate.running import deployment_of
 from empc.synth.description.describe import describe
 from empc.synth.description.disturbed import DisturbedPlant
