@@ -127,10 +127,11 @@ def _guess_within(
     t: float,
     near: Floats,
     work: Floats,
-) -> None:
+) -> bool:
     """Put in `work` a likely witness at the distance t, from an LP in (θ − x)/(t·reach).
 
     Its box is the reach, and only the few rows that cut it remain. They are written to `near`.
+    Returns False if that LP has no solution.
     """
     (rows, starts, optima, _), (reach, allowed), n = regions, scales, len(x)
     count, own = 0, starts[region + 1] - starts[region]
@@ -155,9 +156,10 @@ def _guess_within(
         count += near[count, n] < 1
     for k in range(n):
         near[count, k] = 1.0
-    maximize(near[count], near, count, -np.inf, work)
+    bound = maximize(near[count], near, count, -np.inf, work)
     for k in range(n):
         work[POINT, k] = x[k] + t * reach[k] * work[POINT, k]
+    return bound > -np.inf
 
 
 @kernel
@@ -211,7 +213,7 @@ def closest(
     """
     (rows, starts, _, _), reach, n = regions, scales[0], len(x)
     theta, slope, best_theta, best_slope = np.empty(n), np.zeros(n), x.copy(), np.zeros(n)
-    best, least = -1, within
+    best, least, work = -1, within, workspace(n)
     for region in range(len(starts) - 1):
         is_far = False
         for j in range(starts[region], starts[region + 1]):
@@ -224,6 +226,10 @@ def closest(
                     break
         if is_far:
             continue
+        if least <= 1:  # this LP is far quicker than that for the distance
+            near = np.empty((starts[region + 1] - starts[region] + len(sides) + n + 1, n + 1))
+            if not _guess_within(x, law, sides, scales, regions, region, 1.001 * least, near, work):
+                continue
         found = distance(x, law, sides, scales, regions, region, enough, theta, slope)
         if found < least:
             best, least = region, found

@@ -6,6 +6,7 @@ of the leaf is cut off, and gets a law of its own.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -25,8 +26,11 @@ from empc.synth.tree.tree import parents_first
 _LIMIT, _CUT_LEVEL, _MIDDLE_LEVEL = 0.95, 0.75, 0.65
 _SAMPLES, _CANDIDATES = 24, 4
 _FORK_LEVEL = 5
+# A leaf that is thinner than this share of the reach is first cut only so often.
+_SLIVER, _SLIVER_CUTS = 1e-3, 20
 
 _LeafLaw = tuple[Ints, Ints]  # the rows and the shifts
+_Beside = list[tuple[Floats, int]]  # each row on the way to a node, and the link beyond it
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,18 +68,27 @@ class Repair:
         controller = self.controller
         sides, forks = geometry.plane_sides(controller, self.scale), []
 
-        def visit(link: int, part: Part, level: float) -> _Subtree:
+        def visit(link: int, part: Part, level: float, beside: _Beside | None) -> _Subtree:
             if level == _FORK_LEVEL:
-                forks.append((link, part))
+                forks.append((link, part, np.inf, beside))
                 return len(forks) - 1
             if link < 0:
                 self._leaves += 1
                 self.progress("finding witnesses", self._leaves, leaves)
                 law = controller.laws[~link], controller.shifts[~link]
+                # A leaf that rounding left between two planes can do as the leaves beside it do.
+                if (other := self._across_sliver(part, beside or [])) is not None:
+                    with suppress(UnmendableError):
+                        return self._leaf(part, law, iter(range(_SLIVER_CUTS)))
+                    with suppress(UnmendableError):
+                        return visit(other, part, np.inf, None)
                 return self._leaf(part, law, iter(range(self.most_cuts)))
             plane, *links = controller.nodes[link].tolist()
-            halves = zip(links, (part.within(side[plane]) for side in sides), strict=True)
-            reached = [visit(*half, level + 1) for half in halves if len(half[1].vertices)]
+            reached = []
+            for side, row in enumerate(sides[:, plane]):
+                if len((half := part.within(row)).vertices):
+                    passed = None if beside is None else [*beside, (row, links[1 - side])]
+                    reached.append(visit(links[side], half, level + 1, passed))
             if len(reached) == 2:
                 return _Node(controller.planes[plane], *reached)
             # A part that reaches neither side lies between two words, so any law serves.
@@ -87,9 +100,16 @@ class Repair:
             return grown[subtree] if isinstance(subtree, int) else subtree
 
         leaves = controller.leaf_count(controller.law_root)
-        top = visit(controller.law_root, self.witnesses.root(controller), 0)
-        grown = parallel_map(lambda fork: visit(*fork, np.inf), forks)
+        top = visit(controller.law_root, self.witnesses.root(controller), 0, [])
+        grown = parallel_map(lambda fork: visit(*fork), forks)
         return _tabulated(controller, graft(top))
+
+    def _across_sliver(self, part: Part, beside: _Beside) -> int | None:
+        """The link beyond the nearest of those planes, if all of `part` is very near to it."""
+        depths = [(row[-1] - part.vertices @ row[:-1]).max() for row, _ in beside]
+        if min(depths, default=np.inf) > _SLIVER * self.witnesses.scales[0].min():
+            return None
+        return beside[int(np.argmin(depths))][1]
 
     def _leaf(
         self, part: Part, law: _LeafLaw, cuts: Iterator[int], is_new: bool = False

@@ -35,7 +35,7 @@ from empc.synth.tree.tree import Tree
 
 # Shorter words would give away accuracy and save no hardware.
 _SHORTEST = 12
-_STEEPEST_PIECES = 32
+_STEEPEST_PIECES, _LEAST_CRITICAL = 32, 4
 # With exact planes the error must stay below this share of the tolerance, to leave them some.
 _LAW_SHARE = 0.97
 # A repair tries the first, the fifth and the last of the lengths that are left.
@@ -94,8 +94,14 @@ class WordSearch:
 
     def nearby(self, pieces: Pieces) -> Certified | None:
         """Tables with a witness for every word. The tree was grown for these `pieces`."""
-        # What the longest words cannot mend is left to the repair.
-        critical = [k for k in _steepest(pieces) if not self._failing_at_longest(pieces, [k])]
+        # What the longest words cannot mend is left to the repair. That can be all the steepest
+        # pieces, and the shortest words would then leave it far too much.
+        longest, critical = self._rounded(self._plane_lengths[-1], self._law_lengths[-1]), []
+        for rank, piece in enumerate(_steepest(pieces, len(pieces))):
+            if rank >= _STEEPEST_PIECES and len(critical) >= _LEAST_CRITICAL:
+                break
+            if not self._failing(pieces, [piece], longest):
+                critical.append(piece)
         self._shortest(pieces, critical)
         return self._repaired(try_at_word=False)
 
@@ -195,8 +201,8 @@ class WordSearch:
         return True
 
 
-def _steepest(pieces: Pieces) -> list[int]:
-    return list(np.argsort(-pieces.gains.max(axis=1), kind="stable")[:_STEEPEST_PIECES].tolist())
+def _steepest(pieces: Pieces, count: int = _STEEPEST_PIECES) -> list[int]:
+    return list(np.argsort(-pieces.gains.max(axis=1), kind="stable")[:count].tolist())
 
 
 def _lengths(fixed: int | None) -> list[int]:
