@@ -1,11 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+LISTS := pyproject.toml constraints.txt scripts/system-packages
+
+# Each command would otherwise compile all the Python that it imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint kernels yosys emulator bench
 
-demo: $(INSTALLED)
+# The build comes first, since it needs none of the large tools.
+demo: .venv/compiler
 	$(BIN)/empc build examples/lane_keeping.toml -o build/lane_keeping
+	$(MAKE) --no-print-directory .venv/demo
 	$(BIN)/empc bitstream build/lane_keeping --board ulx3s-85f
 	$(BIN)/empc verify build/lane_keeping
 
@@ -26,7 +33,7 @@ emulator: $(INSTALLED)
 	$(BIN)/python -c "from empc.sim.mcu.emulator_tools import rp2040js_home; rp2040js_home()"
 
 bench: $(INSTALLED)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench,mcu]'
+	$(INSTALL) --editable '.[bench,mcu]'
 	$(BIN)/python -m benchmarks
 	$(BIN)/python -m benchmarks.large_problems
 	$(BIN)/pytest -q -n auto -m long
@@ -37,8 +44,22 @@ lint: $(INSTALLED)
 	$(BIN)/mypy src/empc
 	$(BIN)/lint-imports
 
-$(INSTALLED): pyproject.toml constraints.txt scripts/system-packages
-	scripts/system-packages
+$(BIN)/pip:
+	scripts/system-packages python
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+
+# Python compiles the few modules that the demo imports, so pip need not compile them all.
+.venv/compiler: $(LISTS) | $(BIN)/pip
+	$(INSTALL) --no-compile --editable .
 	touch $@
+
+.venv/demo: .venv/compiler
+	scripts/system-packages demo
+	$(INSTALL) --no-compile --editable '.[demo]'
+	touch $@
+
+$(INSTALLED): $(LISTS) | $(BIN)/pip
+	scripts/system-packages
+	$(INSTALL) --editable '.[dev]'
+	$(BIN)/python -m compileall -q src/empc synth hdl firmware boards sim
+	touch .venv/compiler .venv/demo $@
