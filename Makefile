@@ -53,9 +53,9 @@ $(BIN)/pip:
 	$(INSTALL) --no-compile --editable .
 	touch $@
 
-.venv/demo: .venv/compiler
+.venv/demo: .venv/compiler scripts/demo-requirements.txt
 	scripts/system-packages demo
-	$(INSTALL) --no-compile --editable '.[demo]'
+	$(INSTALL) --no-compile --requirement scripts/demo-requirements.txt
 	touch $@
 
 $(INSTALLED): $(LISTS) | $(BIN)/pip

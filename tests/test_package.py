@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 import tarfile
+import tomllib
 import zipfile
 from collections import Counter
 
@@ -33,6 +34,14 @@ def test_wheel_from_the_sdist_holds_every_source_file(tmp_path):
         for path in home.rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
+
+
+def test_the_demo_installs_a_part_of_the_extras():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    _, *wanted = (ROOT / "scripts" / "demo-requirements.txt").read_text().splitlines()
+    assert wanted and set(wanted) < {*extras["sim"], *extras["fpga"], *extras["mcu"]}
 
 
 def test_no_two_classes_share_a_name():
