@@ -151,8 +151,9 @@ def _unpacked(commit: str, folder: Path) -> Path:
 def _shown(pair: Pair) -> Pair:
     ours, release = pair.ours, pair.release
     print(
-        f"{pair.label}: {ours.wall:.2f} s against {release.wall:.2f} s, {pair.wall_ratio:.1f} times;"
-        f" CPU {ours.cpu:.2f} s against {release.cpu:.2f} s, {pair.cpu_ratio:.1f} times",
+        f"{pair.label}: {ours.wall:.2f} s against {release.wall:.2f} s,",
+        f"{pair.wall_ratio:.1f} times; CPU {ours.cpu:.2f} s against {release.cpu:.2f} s,",
+        f"{pair.cpu_ratio:.1f} times",
         flush=True,
     )
     return pair
