@@ -12,7 +12,7 @@ from empc.synth.kernels.jit import kernel
 
 # The search stops when a plane has moved by this share of what it may.
 _CLOSE_ENOUGH = 1e-7
-_MOST_STEPS, _MOST_SWEEPS = 100, 20
+_MOST_STEPS, _MOST_SWAPS = 100, 2000
 
 
 @kernel
@@ -24,23 +24,41 @@ def _dot(left: Floats, i: int, right: Floats, j: int) -> float:
 
 
 @kernel
-def _reduce(basis: Floats, images: Floats) -> None:
-    """Shorten the `images` by subtracting them from each other, and do the same to `basis`."""
-    n = len(basis)
-    for _ in range(_MOST_SWEEPS):
-        changed = False
-        for j in range(n):
-            length = _dot(images, j, images, j)
-            for i in range(n):
-                ratio = _dot(images, i, images, j) / length
-                if i != j and abs(ratio) > 0.501:
-                    changed = True
-                    for k in range(n):
-                        basis[i, k] -= np.rint(ratio) * basis[j, k]
-                    for k in range(n + 1):
-                        images[i, k] -= np.rint(ratio) * images[j, k]
-        if not changed:
+def reduce_basis(basis: Floats, images: Floats) -> None:
+    """Shorten the `images` by integer row operations, and do the same to `basis`.
+
+    The method is that of Lenstra, Lenstra and Lovász (1982).
+    """
+    n, width = images.shape
+    upright, i = images.copy(), 1  # each image, less its parts along those before it
+    for _ in range(_MOST_SWAPS):
+        if i >= n:
             return
+        for k in range(width):
+            upright[0, k] = images[0, k]
+        ratio = 0.0
+        for j in range(i - 1, -1, -1):
+            exact = _dot(images, i, upright, j) / _dot(upright, j, upright, j)
+            whole = np.rint(exact)
+            ratio = exact - whole if j == i - 1 else ratio
+            for k in range(n):
+                basis[i, k] -= whole * basis[j, k]
+            for k in range(width):
+                images[i, k] -= whole * images[j, k]
+        for k in range(width):
+            upright[i, k] = images[i, k]
+        for j in range(i):
+            along = _dot(upright, i, upright, j) / _dot(upright, j, upright, j)
+            for k in range(width):
+                upright[i, k] -= along * upright[j, k]
+        if _dot(upright, i, upright, i) < (0.99 - ratio**2) * _dot(upright, i - 1, upright, i - 1):
+            for k in range(n):
+                basis[i, k], basis[i - 1, k] = basis[i - 1, k], basis[i, k]
+            for k in range(width):
+                images[i, k], images[i - 1, k] = images[i - 1, k], images[i, k]
+            i = max(i - 1, 1)
+        else:
+            i += 1
 
 
 @kernel
@@ -66,7 +84,7 @@ def integer_normals(normals: Floats, tilts: Floats, limit: int) -> Ints:
                 images[i, n] = weight * _dot(basis, i, normals, p)
                 for k in range(n):
                     images[i, k] = _dot(basis, i, tilts[p], k)
-            _reduce(basis, images)
+            reduce_basis(basis, images)
 
             # Try the best so far, each basis vector, and the sum and difference of each pair.
             any_fits = False
