@@ -10,6 +10,9 @@ beat each, which is one cycle unless the multipliers take several passes:
 So a step takes two beats. A walk uses each stage every other beat: the status tree's walk runs in
 the gaps of the law tree's. It starts with the fallback's rows, if there are any. An output stage
 takes one more beat at the end, to choose between law and fallback and to limit the rate.
+
+A *hasty* core saves two beats. It fetches the root while it is idle and mirrors the words as it
+accepts them, and it shifts and clamps in one beat. Its long steps leave time for that.
 """
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
@@ -21,9 +24,13 @@ from empc.hdl.parts.pace import Pace
 from empc.hdl.parts.products import Arithmetic
 from empc.hdl.parts.rows import Evaluated, compact_rows
 from empc.hdl.parts.stage import fallback_entry, limited, rate_windows
-from empc.hdl.parts.words import admit, scale_and_clamp, status_of
+from empc.hdl.parts.words import admit, admit_at_once, scale_and_clamp, status_of
 from empc.hdl.ports import core_signature
 from empc.synth.fixed.tree import TreeController
+
+
+def _is_hasty(controller: TreeController, levels: int, passes: int) -> bool:
+    return min(levels, controller.max_depth) > 1 and passes == 1 and not controller.has_output_stage
 
 
 def compact_latency(controller: TreeController, levels: int, passes: int) -> int:
@@ -33,6 +40,8 @@ def compact_latency(controller: TreeController, levels: int, passes: int) -> int
         for root in (controller.law_root, controller.status_root)
     )
     outputs = len(controller.outputs)
+    if _is_hasty(controller, levels, passes):
+        return 2 * max(law + outputs, status) + 2
     if controller.fallback:  # its last row is still being shifted and clamped for one step
         status = outputs + max(status, 1)
     # The law starts in beat 1, and its last row is followed by the shift and the clamp.
@@ -79,6 +88,7 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
         self._rows = compact_rows(controller, levels)
         self._arithmetic = Arithmetic(controller.input_bits, multiplier_bits, passes)
         self._constant_latency = constant_latency
+        self._is_hasty = _is_hasty(controller, levels, passes)
         super().__init__(core_signature(controller))
 
     def elaborate(self, platform: object) -> Module:
@@ -89,9 +99,13 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
         one_at_a_time(m, self, accept, list(done.values()), self._constant_latency)
 
         pace = Pace(m, self._arithmetic.passes, restart=accept)
-        words, mirrored, out_of_range = admit(pace, controller, list(self.i.payload), accept)
+        if self._is_hasty:
+            words, mirrored, out_of_range = admit_at_once(m, controller, [*self.i.payload], accept)
+        else:
+            words, mirrored, out_of_range = admit(pace, controller, [*self.i.payload], accept)
         fetch = _Step("fetch")
-        add = fetch.followed(pace, "multiply").followed(pace, "add")
+        multiply = fetch.followed(pace, "multiply")
+        add = multiply.followed(pace, "add")
         row, link = self._walk(pace, accept, words, mirrored, fetch, add)
 
         at_status_leaf = fetch.for_status & link[-1]
@@ -100,15 +114,18 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
             pace.load(done["status"], Const(1))
 
         # Outputs arrive in order, two beats apart: only the last has no other behind it.
-        clamp = add.followed(pace, "shift").followed(pace, "clamp")
-        word = scale_and_clamp(pace, row.law_total, row.law_shift, mirrored, controller.output_bits)
+        clamp, behind, beats = add.followed(pace, "shift"), multiply, 1
+        if not self._is_hasty:
+            clamp, behind, beats = clamp.followed(pace, "clamp"), add, 2
+        bits = controller.output_bits
+        word = scale_and_clamp(pace, row.law_total, row.law_shift, mirrored, bits, beats)
 
         def collected(name: str, arrives: Value, is_done: Signal) -> list[Signal]:
             held = self._output_registers(name)
             with m.If(arrives):
                 for output, new in zip(held, [*held[1:], word], strict=True):
                     pace.load(output, new)
-                pace.load(is_done, ~add.applies_law)
+                pace.load(is_done, ~behind.applies_law)
             return held
 
         if controller.fallback:
@@ -155,9 +172,12 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
 
         start_law = Signal()
         start_status = Signal()
-        pace.load(start_law, Const(0))
-        with m.If(accept):
-            m.d.sync += start_law.eq(1)
+        if self._is_hasty:
+            m.d.comb += start_law.eq(accept)
+        else:
+            pace.load(start_law, Const(0))
+            with m.If(accept):
+                m.d.sync += start_law.eq(1)
         pace.load(start_status, start_law)
         next_row, rows_left = _next_law_row(pace, link, add, start_law, controller)
 
@@ -173,7 +193,8 @@ class CompactCore(wiring.Component):  # type: ignore[misc]
             resumes |= after_fallback
 
         # The signs come last in the cycle, so they pass the fewest gates.
-        fixed = Mux(start_law, law_root, Mux(start_status, status_start, next_row))
+        at_root = self.i.ready if self._is_hasty else start_law
+        fixed = Mux(at_root, law_root, Mux(start_status, status_start, next_row))
         exits = [Mux(add.tests_plane, child, fixed) for child in row.exits]
         below = [add.tests_plane & sign for sign in row.below]
         active = start_law | start_status | add.tests_plane | resumes

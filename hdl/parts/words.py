@@ -29,8 +29,23 @@ def admit(
     return words, mirrored, out_of_range
 
 
+def admit_at_once(
+    m: Module, controller: TreeController, lanes: Sequence[Value], accept: Value
+) -> tuple[list[Signal], Value, Signal]:
+    """As `admit`, but the lanes are mirrored on their way in, so all is there in the first beat."""
+    bits, axis = controller.input_bits, controller.mirror_axis
+    if axis is None:
+        held, out_of_range = hold(m, bits, lanes, accept)
+        return held, Const(0), out_of_range
+    negate, mirrored = lanes[axis][-1] & lanes[axis][:-1].any(), Signal(reset_less=True)
+    with m.If(accept):
+        m.d.sync += mirrored.eq(negate)
+    held, out_of_range = hold(m, bits, lanes, accept, negate)
+    return held, mirrored, out_of_range
+
+
 def hold(
-    m: Module, bits: int, lanes: Sequence[Value], accept: Value
+    m: Module, bits: int, lanes: Sequence[Value], accept: Value, negate: Value | None = None
 ) -> tuple[list[Signal], Signal]:
     """The saturated words of the last sample accepted, and whether it was out of range."""
     held = [Signal(signed(bits), name=f"held{i}", reset_less=True) for i in range(len(lanes))]
@@ -39,18 +54,23 @@ def hold(
     with m.If(accept):
         m.d.sync += out_of_range.eq(Cat(beyond).any())
         for word, lane, is_beyond in zip(held, lanes, beyond, strict=True):
-            saturated = Mux(lane == NOT_A_NUMBER, 0, _extreme(lane[-1], bits))
-            m.d.sync += word.eq(Mux(is_beyond, saturated, lane))
+            sign, inside = lane[-1], lane
+            if negate is not None:
+                sign, inside = sign ^ negate, Mux(negate, -lane[:bits], lane[:bits])
+            saturated = Mux(lane == NOT_A_NUMBER, 0, _extreme(sign, bits))
+            m.d.sync += word.eq(Mux(is_beyond, saturated, inside))
     return held, out_of_range
 
 
-def scale_and_clamp(pace: Pace, total: Value, shift: Value, negate: Value, bits: int) -> Value:
-    """The output word of `bits` bits for `total` >> `shift`, two beats later.
+def scale_and_clamp(
+    pace: Pace, total: Value, shift: Value, negate: Value, bits: int, beats: int = 2
+) -> Value:
+    """The output word of `bits` bits for `total` >> `shift`, one or two `beats` later.
 
     `negate` is read in that later beat.
     """
     shifted = pace.delayed(total, "law_total") >> pace.delayed(shift, "law_shift")
-    scaled = pace.delayed(shifted, "scaled")
+    scaled = pace.delayed(shifted, "scaled", beats=beats - 1)
     inside = Mux(negate, -scaled, scaled)
     return Mux(_exceeds(scaled, bits), _extreme(scaled[-1] ^ negate, bits), inside)
 
