@@ -22,19 +22,30 @@ class Row:
     steps: int | None
     board: str
     options: tuple[str, ...] = ()
+    optimize: str | None = None  # `precision.optimize` of the build
 
 
 LANE_KEEPING, PIPELINED = "lane_keeping_published", ("--architecture", "pipelined")
 ROWS = [
     Row(LANE_KEEPING, 3, "icebreaker"),
     Row(LANE_KEEPING, 3, "tang-nano-9k"),
+    Row(LANE_KEEPING, 7, "icebreaker", optimize="size"),
     Row(LANE_KEEPING, 7, "ulx3s-85f"),
-    Row(LANE_KEEPING, 7, "ulx3s-85f", ("--optimize", "latency", "--clock", "50")),
+    Row(LANE_KEEPING, 7, "ulx3s-85f", ("--optimize", "latency")),
     Row("double_integrator", None, "ulx3s-85f", PIPELINED),
     Row(LANE_KEEPING, 3, "ulx3s-85f", PIPELINED),
 ]
 COLUMNS = (
-    *("design", "board", "options", "clock, MHz", "could reach", "latency, cycles", "µs"),
+    *(
+        "design",
+        "tables, KiB",
+        "board",
+        "options",
+        "clock, MHz",
+        "could reach",
+        "latency, cycles",
+        "µs",
+    ),
     *("million results/s", "LUTs", "DSP", "RAM"),
 )
 
@@ -44,18 +55,23 @@ def empc(*arguments: str | Path) -> None:
 
 
 def measure(row: Row, work: Path) -> list[str]:
-    folder = work / f"{row.example}_{row.steps}"
+    folder = work / f"{row.example}_{row.steps}_{row.optimize}"
     if not folder.exists():
         text = (EXAMPLES / f"{row.example}.toml").read_text()
         if row.steps:
             text = re.sub(r"(?m)^prediction = \d+", f"prediction = {row.steps}", text)
+        if row.optimize:
+            text += f'\n[precision]\noptimize = "{row.optimize}"\n'
         folder.with_suffix(".toml").write_text(text)
         empc("build", folder.with_suffix(".toml"), "-o", folder)
     empc("bitstream", folder, "--board", row.board, *row.options)
-    built = json.loads((folder / "report.json").read_text())["boards"][row.board]
+    report = json.loads((folder / "report.json").read_text())
+    built = report["boards"][row.board]
+    notes = [f"{row.steps} steps"] * bool(row.steps) + [f"`{row.optimize}`"] * bool(row.optimize)
     mhz, cycles = built["clock_mhz"], built["latency_cycles"]
     return [
-        f"{row.example}, {row.steps} steps" if row.steps else row.example,
+        ", ".join([row.example, *notes]),
+        f"{report['memory_bits'] / 8192:.1f}",
         row.board,
         " ".join(row.options),
         f"{mhz:.1f}",

@@ -10,15 +10,15 @@ from empc.base.tools import scratch_folder
 from empc.boards.fpga.fit import Fit, Resources, refusal
 from empc.boards.fpga.loop import BitstreamPlan
 from empc.boards.fpga.platforms import load_platform, oscillator_mhz
-from empc.boards.fpga.pll import choose_pll, slowest_pll_mhz
+from empc.boards.fpga.pll import all_plls, choose_pll
 from empc.boards.fpga.toolchain import TOP, Toolchain
 from empc.boards.fpga.top import BoardTop
 from empc.hdl.export import module_name, verilog_path, write_gateware
 from empc.synth.fixed.controller import FixedController
 
-_ATTEMPTS = 3
-_RETRY_SHARE = 0.93  # of the clock that was reached: the next placement will differ
-_CLOSE_RETRY_SHARE = 0.96  # tried first where the usual share falls below the PLL's range
+_ATTEMPTS = 4
+_SHARES = (0.96, 0.93, 0.93, 0.85)  # of the clock that was reached, by the misses so far
+_WORTH_A_RUN, _WIDE_GAP = 1.05, 1.1  # ratios of two clocks
 _KEPT_SUFFIXES = (".il", ".ys", ".pcf", ".lpf", ".cst", ".tim")
 _VIVADO_TIMING_CHECK = (
     "phys_opt_design\n"
@@ -52,8 +52,9 @@ def build_bitstream(
     """Write the image, its sources and nextpnr's log into `folder`.
 
     The clock is the highest that the board makes up to `clock_mhz`, and missing it is a CheckError.
-    Without `clock_mhz`, an estimate is tried and lowered if need be. With `loop`, only clocks that
-    meet its deadline count.
+    Without `clock_mhz`, an estimate is tried first, and then clocks near what the routing reached;
+    the fastest image that meets timing is kept. With `loop`, the first one that meets timing and
+    the loop's deadline is kept.
     """
     if not fit.fits:
         raise refusal(controller, fit)
@@ -63,37 +64,59 @@ def build_bitstream(
         mhz = write_sources(controller, fit, wanted, folder, period=period, loop=loop, **overrides)
         return Bitstream(mhz)
 
+    best, missed = None, []
     with scratch_folder() as work:
         tools = Toolchain(family, work)
-        for attempt in range(1 if clock_mhz else _ATTEMPTS):
+        for _ in range(1 if clock_mhz else _ATTEMPTS):
             mhz = write_sources(controller, fit, wanted, work, period=period, loop=loop)
             progress(f"synthesising for {mhz:.4g} MHz", 0, None)
-            dsps, brams = tools.synthesize(module_name(controller))
+            dsps, brams = tools.synthesize(module_name(controller), fit.in_logic)
             _check_blocks(controller, fit, dsps, brams)
             progress(f"placing and routing for {mhz:.4g} MHz", 0, None)
             fmax, luts = tools.place_and_route(mhz)
-            if fmax >= mhz:
+            if fmax < mhz:
+                missed.append(mhz)
+            else:
+                if loop:
+                    loop.check_round_trip(mhz, tools.pin_delay_ns())
+                progress("packing the image", 0, None)
+                image = _kept(controller, tools.pack(), folder)
+                best = Bitstream(mhz, image, fmax, Resources(luts, dsps, brams), tools.netlist())
+            if not loop:
+                wanted = _next_clock(fit, fmax, missed)
+            elif not best:
+                wanted = loop.clock_to_retry(fmax * _SHARES[1], fmax)
+            if best and (loop or wanted < best.clock_mhz * _WORTH_A_RUN):
                 break
-            wanted = fmax * _RETRY_SHARE
-            if attempt == 0 and not clock_mhz and wanted < slowest_pll_mhz(family):
-                wanted = fmax * _CLOSE_RETRY_SHARE
-            if loop:
-                wanted = loop.clock_to_retry(wanted, fmax)
-        else:
-            raise CheckError(
-                f"timing is not met: the design reaches {fmax:.4g} MHz and runs at {mhz:.4g} MHz",
-                f"Give --clock {wanted:.3g}.",
-            )
-        if loop:
-            loop.check_round_trip(mhz, tools.pin_delay_ns())
-        progress("packing the image", 0, None)
-        image = tools.pack()
-        sources = [path for path in work.glob(f"{TOP}.*") if path.suffix in _KEPT_SUFFIXES]
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in (image, verilog_path(controller, work), *sources):
-            shutil.copyfile(path, folder / path.name)
-        used = Resources(luts, dsps, brams)
-        return Bitstream(mhz, folder / image.name, fmax, used, tools.netlist())
+    if best is None:
+        raise CheckError(
+            f"timing is not met: the design reaches {fmax:.4g} MHz and runs at {mhz:.4g} MHz",
+            f"Give --clock {wanted:.4g}.",
+        )
+    return best
+
+
+def _next_clock(fit: Fit, fmax: float, missed: list[float]) -> float:
+    """A clock that the board makes, a little below `fmax`: the next placement will differ."""
+    family, source = fit.board.chip.family, oscillator_mhz(load_platform(fit.board.platform))
+    untried = {float(source), *(pll.mhz for pll in all_plls(family, source))} - {*missed}
+    possible = sorted(mhz for mhz in untried if mhz <= fmax)
+    wanted = fmax * _SHARES[min(len(missed), len(_SHARES) - 1)]
+    likely = [mhz for mhz in possible if mhz <= wanted]
+    if likely and likely[-1] * _WIDE_GAP < wanted and len(missed) < _ATTEMPTS - 1:
+        # The iCE40's PLL makes nothing below 16.9 MHz, and the oscillator is far slower.
+        return possible[min(len(likely), len(possible) - 1)]
+    return likely[-1] if likely else wanted
+
+
+def _kept(controller: FixedController, image: Path, folder: Path) -> Path:
+    """Copy the image into `folder`, with its sources and nextpnr's log."""
+    work = image.parent
+    sources = [path for path in work.glob(f"{TOP}.*") if path.suffix in _KEPT_SUFFIXES]
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in (image, verilog_path(controller, work), *sources):
+        shutil.copyfile(path, folder / path.name)
+    return folder / image.name
 
 
 def write_sources(
@@ -111,8 +134,9 @@ def write_sources(
     source_mhz = oscillator_mhz(platform)
     pll = choose_pll(family, source_mhz, loop.clock(most_mhz) if loop else most_mhz)
     mhz = float(source_mhz) if pll is None else pll.mhz
-    write_gateware(controller, folder, fit.architecture, period=period)
     core = verilog_path(controller, folder)
+    if not core.exists():  # it is the same for every clock
+        write_gateware(controller, folder, fit.architecture, period=period)
     platform.add_file(core.name, core.read_bytes())
     top = BoardTop(controller, family, pll, mhz, loop)
     platform.prepare(top, TOP, emit_src=False, **overrides).extract(folder)

@@ -10,15 +10,17 @@ from empc.hdl.parts.tables import MemorySize
 from empc.hdl.size import core_size
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.max_min import MaxMinController
+from empc.synth.fixed.tree import TreeController
 from empc.synth.problem.options import Objective
 
 _LABELS = {"luts": "LUTs", "dsps": "DSP blocks", "brams": "RAM blocks"}
 # nextpnr routed 46 DSP blocks in minutes, and had not routed 92 after a quarter of an hour.
 _ROUTABLE_DSPS = 48
 _TABLE_BITS_PER_LUT = 6
+_ROUTABLE_SHARE = 0.9  # of the LUTs, where tables are moved into them
 # The clock against the family's own figure. Several levels need no multiplexer between planes and
 # laws, but spread further over the chip; so does a large pipeline.
-_SPEED_BY_LEVELS = {1: 1.0, 2: 1.2, 3: 0.95, 4: 0.72}
+_SPEED_BY_LEVELS = {1: 1.0, 2: 1.2, 3: 1.14, 4: 0.72}
 _SMALL_PIPELINE_SPEED = 1.6
 _LARGE_PIPELINE_SPEED = 1.2
 _SMALL_PIPELINE_LUTS = 4000
@@ -49,6 +51,7 @@ class Fit:
     interval_cycles: int
     mhz: float
     around: Resources = _LINK
+    in_logic: tuple[str, ...] = ()  # the tables that the RAM blocks have no room for
 
     @property
     def has(self) -> Resources:
@@ -125,6 +128,8 @@ def refusal(controller: FixedController, fit: Fit) -> InputError:
         remedies.append(f"take the compact core, with --passes {plain.architecture.passes}")
     if "dsps" in fit.shortages and architecture.passes < MAX_PASSES:
         remedies.append("allow more --passes")
+    if "brams" in fit.shortages and isinstance(controller, TreeController) and not controller.paged:
+        remedies.append('set precision.optimize = "size" and build again')
     remedies.append("raise precision.tolerance or shorten the horizon and build again")
     larger = [
         board.name
@@ -150,13 +155,23 @@ def _estimate(
 ) -> Fit:
     family = board.chip.family
     cost, timing = core_size(controller, architecture), core_timing(controller, architecture)
-    luts, brams = cost.luts + around.luts, around.brams
+    luts, brams, movable = cost.luts + around.luts, around.brams, []
     for memory in cost.memories:
         bits, blocks = memory.rows * memory.bits, _ram_blocks(memory, family)
         if bits < blocks * family.logic_rom_bits:
             luts += memory.read_ports * bits // _TABLE_BITS_PER_LUT
         else:
             brams += blocks * ceil(memory.read_ports / family.ram_read_ports)
+            movable += [(bits / blocks, memory.name, blocks, bits)] * bool(memory.name)
+    # If the blocks do not suffice, the tables that fill theirs worst may still fit as logic.
+    in_logic, freed, more_luts = [], 0, 0
+    for _, name, blocks, bits in sorted(movable):
+        if brams - freed > board.chip.brams:
+            in_logic.append(name)
+            freed, more_luts = freed + blocks, more_luts + bits // _TABLE_BITS_PER_LUT
+    if brams - freed > board.chip.brams or luts + more_luts > _ROUTABLE_SHARE * board.chip.luts:
+        in_logic, freed, more_luts = [], 0, 0
+    luts, brams = luts + more_luts, brams - freed
     speed = _SPEED_BY_LEVELS[architecture.levels]
     if architecture.kind == "pipelined":
         is_small = not brams and luts < _SMALL_PIPELINE_LUTS
@@ -165,7 +180,9 @@ def _estimate(
         speed = _STREAMING_SPEED
     needs = Resources(luts, cost.multipliers + around.dsps, brams)
     mhz = family.mhz * speed
-    return Fit(board, architecture, needs, timing.latency, timing.interval, mhz, around)
+    return Fit(
+        board, architecture, needs, timing.latency, timing.interval, mhz, around, (*in_logic,)
+    )
 
 
 def _ram_blocks(memory: MemorySize, family: ChipFamily) -> int:

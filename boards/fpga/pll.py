@@ -46,11 +46,6 @@ _LIMITS = {
 _ICE40_FILTER_EDGES_MHZ = (17, 26, 44, 66, 101)
 
 
-def slowest_pll_mhz(family: ChipFamily) -> float:
-    limits = _LIMITS[family.name]
-    return limits.vco[0] / max(limits.output_divides)
-
-
 def all_plls(family: ChipFamily, source_mhz: Fraction) -> list[Pll]:
     limits, found = _LIMITS[family.name], []
     for divide in limits.divides:

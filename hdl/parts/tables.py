@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from amaranth import Shape, Value, signed, unsigned
+from amaranth import Shape, Value
 from amaranth.lib.memory import Memory
 
 from empc.base.arrays import Ints
 from empc.hdl.parts.pace import Pace
+from empc.synth.fixed.pages import column_bits
 from empc.synth.fixed.tree import TreeController
-from empc.synth.fixed.words import signed_bits
 
 
 @dataclass(frozen=True)
@@ -17,12 +17,13 @@ class MemorySize:
     rows: int
     bits: int  # of a row
     read_ports: int = 1
+    name: str = ""  # in the Verilog, if synthesis may be told how to build it
 
 
-def rom_size(table: Ints, read_ports: int = 1) -> MemorySize:
+def rom_size(table: Ints, read_ports: int = 1, name: str = "") -> MemorySize:
     # Verilog has no memory without an address bit.
     bits = sum(_column_shape(column).width for column in table.T)
-    return MemorySize(max(len(table), 2), bits, read_ports)
+    return MemorySize(max(len(table), 2), bits, read_ports, name)
 
 
 class Rom:
@@ -66,5 +67,4 @@ def law_table(controller: TreeController) -> Ints:
 
 
 def _column_shape(column: Ints) -> Shape:
-    bits = signed_bits(column)
-    return signed(bits) if (column < 0).any() else unsigned(max(bits - 1, 1))
+    return Shape(column_bits(column), signed=bool((column < 0).any()))

@@ -25,8 +25,11 @@ import numpy as np
 
 from empc.base.arrays import Bools, Ints
 from empc.synth.fixed.controller import FixedController, LawSize, packed_bits
+from empc.synth.fixed.pages import PAGE_ROWS, SortedNodes, paged_bits
 from empc.synth.fixed.words import signed_bits
 from empc.synth.kernels.evaluate import apply_laws, descend
+
+_PAGED_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +128,25 @@ class TreeController(FixedController):
         header = [self.input_bits, self.output_bits, axis, self.law_root, self.status_root]
         return np.array(header), self.nodes, self.planes, self.laws, self.shifts
 
-    @property
+    @cached_property
     def law_memory_bits(self) -> int:
+        return self._paged_bits(self.paged) if self.paged else self._unpaged_bits
+
+    @cached_property
+    def paged(self) -> SortedNodes | None:
+        """The nodes for a layout in `pages`, if that saves enough to pay for its logic."""
+        if len(self.nodes) <= PAGE_ROWS or len(np.unique(self.nodes[:, 0])) < len(self.planes):
+            return None
+        roots = np.array([self.law_root, self.status_root])
+        nodes = SortedNodes.of(self.nodes, roots, len(self.outputs))
+        return nodes if self._paged_bits(nodes) <= _PAGED_SHARE * self._unpaged_bits else None
+
+    def _paged_bits(self, nodes: SortedNodes) -> int:
+        law_rows = np.dstack([self.laws, self.shifts]).reshape(self.shifts.size, -1)
+        return paged_bits(nodes, self.planes, law_rows)
+
+    @property
+    def _unpaged_bits(self) -> int:
         nodes = self.nodes
         return packed_bits([nodes[:, 1:], self.planes, self.laws], [nodes[:, 0], self.shifts])
 

@@ -123,15 +123,15 @@ def contact_moments(cell: Cell, height: Floats, sensitivity: Floats) -> Floats:
 
 
 @kernel
-def _value(laws: Floats, law: int, output: int, points: Floats, vertex: int) -> float:
-    total = laws[law, output, -1]
+def _value(law: Floats, output: int, points: Floats, vertex: int) -> float:
+    total = law[output, -1]
     for k in range(points.shape[1]):
-        total += laws[law, output, k] * points[vertex, k]
+        total += law[output, k] * points[vertex, k]
     return float(total)
 
 
 @kernel
-def _piece_error(cell: Cell, piece: int, laws: Floats, own: int, law: int, enough: float) -> float:
+def _piece_error(cell: Cell, piece: int, own: Floats, law: Floats, enough: float) -> float:
     """The largest gap between `law`, clamped to ±1, and the piece's `own` law.
 
     The search stops once it exceeds `enough`. The gap peaks at a vertex, or on an edge where the
@@ -139,17 +139,17 @@ def _piece_error(cell: Cell, piece: int, laws: Floats, own: int, law: int, enoug
     """
     points, links, _, starts, _ = cell
     worst = 0.0
-    for output in range(laws.shape[1]):
+    for output in range(len(law)):
         for v in range(starts[piece], starts[piece + 1]):
-            value = _value(laws, law, output, points, v)
-            wanted = _value(laws, own, output, points, v)
+            value = _value(law, output, points, v)
+            wanted = _value(own, output, points, v)
             worst = max(worst, abs(min(max(value, -1.0), 1.0) - wanted))
             for i in range(points.shape[1] if abs(value) > 1 else 0):
                 other, edge = starts[piece] + links[v, i], np.sign(value)
-                far = _value(laws, law, output, points, other)
+                far = _value(law, output, points, other)
                 if far * edge < 1:
                     share = (edge - value) / (far - value)
-                    there = wanted + share * (_value(laws, own, output, points, other) - wanted)
+                    there = wanted + share * (_value(own, output, points, other) - wanted)
                     worst = max(worst, abs(edge - there))
             if worst > enough:
                 return worst
@@ -172,10 +172,24 @@ def fitting_law(cell: Cell, labels: Ints, laws: Floats, errors: Floats, budget: 
         for step in range(len(regions)):
             piece = (hardest + step) % len(regions)  # what refuted one law tends to refute the next
             own = regions[piece]
-            worst = max(worst, _piece_error(cell, piece, laws, own, law, budget) + errors[own])
+            error = _piece_error(cell, piece, laws[own], laws[law], budget)
+            worst = max(worst, error + errors[own])
             if worst > budget:
                 hardest = piece
                 break
         else:
             best, budget = law, worst
     return best
+
+
+@kernel
+def law_errors(cell: Cell, laws: Floats, errors: Floats, law: Floats, enough: float) -> Floats:
+    """The error of `law` on each piece; zero after the first piece where it exceeds `enough`."""
+    regions = cell[4]
+    found = np.zeros(len(regions))
+    for piece in range(len(regions)):
+        own = regions[piece]
+        found[piece] = _piece_error(cell, piece, laws[own], law, enough) + errors[own]
+        if found[piece] > enough:
+            break
+    return found

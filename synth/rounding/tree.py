@@ -20,9 +20,11 @@ from empc.synth.problem.options import Limits, Precision
 from empc.synth.rounding import formats
 from empc.synth.rounding.form import has_small_tree
 from empc.synth.rounding.search import Certified, WordSearch
+from empc.synth.rounding.smallest import smallest
 from empc.synth.tree.build import build_tree
 from empc.synth.tree.grow import TreeTooLargeError
 from empc.synth.tree.law_tree import label_pieces
+from empc.synth.tree.tree import Tree
 
 # The tree's share of the error that the output's rounding leaves; rounding the tables gets the
 # rest. The second is for word lengths that the user has fixed, the third for steep laws.
@@ -56,13 +58,15 @@ def tree_design(
     seconds = dict.fromkeys(("tree", "quantize", "certify"), 0.0)
     spare = precision.tolerance - formats.rounding_error(shell.output_bits)
 
+    def grown(extended: ExtendedLaw, pieces: Pieces, share: float, limits: Limits) -> Tree:
+        with _timed(seconds, "tree"):
+            error = share * spare
+            return build_tree(partition, extended, pieces, error, precision, limits, progress)
+
     def search(
         extended: ExtendedLaw, pieces: Pieces, share: float, limits: Limits = limits
     ) -> WordSearch:
-        with _timed(seconds, "tree"):
-            tree = build_tree(
-                partition, extended, pieces, share * spare, precision, limits, progress
-            )
+        tree = grown(extended, pieces, share, limits)
         return WordSearch(partition, extended, tree, shell, precision, progress)
 
     def attempts_at_word() -> Iterator[Callable[[], Certified | None]]:
@@ -76,7 +80,12 @@ def tree_design(
             if in_all > max(2 * inside, _FEW_LAWS) and has_small_tree(partition):
                 smaller = search(extended, extended.regions, _TREE_SHARE, within)
                 yield partial(smaller.at_word_inside, briefly=True)
-            yield search(extended, pieces, _TREE_SHARE, within).at_word
+            tree = grown(extended, pieces, _TREE_SHARE, within)
+            if precision.optimize == "size":
+                yield partial(
+                    smallest, partition, extended, tree, shell, precision, limits, progress
+                )
+            yield WordSearch(partition, extended, tree, shell, precision, progress).at_word
             if precision.plane_bits or precision.law_bits:
                 yield search(extended, pieces, _SMALL_TREE_SHARE, within).at_word
         except TreeTooLargeError:

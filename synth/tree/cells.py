@@ -58,10 +58,19 @@ def root_cell(
         if vertices > max_vertices:
             raise too_many(vertices * len(regions) / part.stop)
     empty = np.empty((0, n), np.int32)
+    return joined([(np.empty((0, n)), empty, empty, np.zeros(1, np.int64), regions[:0]), *cells])
+
+
+def joined(cells: list[Cell]) -> Cell:
+    """One cell with the pieces of all."""
+    if len(cells) == 1:
+        return cells[0]
+    points, links, faces, starts, regions = zip(*cells, strict=True)
+    sizes = np.concatenate([[0], *(ends[1:] - ends[:-1] for ends in starts)])
     return (
-        np.concatenate([np.empty((0, n)), *(cell[0] for cell in cells)]),
-        np.concatenate([empty, *(cell[1] for cell in cells)]),
-        np.concatenate([empty, *(cell[2] for cell in cells)]),
-        np.cumsum([0, *(len(cell[0]) for cell in cells)], dtype=np.int64),
-        np.array([cell[4][0] for cell in cells], np.int64),
+        np.concatenate(points),
+        np.concatenate(links),
+        np.concatenate(faces),
+        np.cumsum(sizes, dtype=np.int64),
+        np.concatenate(regions),
     )

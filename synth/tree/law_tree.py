@@ -20,6 +20,7 @@ from empc.synth.mpqp.extension import Pieces
 from empc.synth.problem.options import Limits
 from empc.synth.tree.cells import root_cell
 from empc.synth.tree.grow import Rules
+from empc.synth.tree.sharing import Optimum
 from empc.synth.tree.tree import Subtree
 
 # The clamp gives saturated outputs away, so laws that are saturated throughout hardly count.
@@ -44,6 +45,24 @@ def label_pieces(pieces: Pieces, budget: float) -> Ints:
         if most + 2 * pieces.errors[piece].max() < 0.9 * budget:
             labels[piece] = labels[regions[piece]]
     return labels
+
+
+def optimum_of(pieces: Pieces, budget: float, mirror_axis: int | None, limits: Limits) -> Optimum:
+    """The pieces with their vertices. Those with a constant law rarely decide, and come last."""
+
+    def describe(region: int) -> tuple[Floats, Ints]:
+        return pieces.rows_of(region), np.arange(*pieces.starts[region : region + 2])
+
+    steepness, n = pieces.gains.max(axis=1), pieces.laws.shape[-1] - 1
+    kinds = map(np.flatnonzero, (steepness >= _FLAT, steepness < _FLAT))
+    cells = [root_cell(describe, kind, n, mirror_axis, limits.vertices) for kind in kinds]
+    errors, sliver = pieces.errors.max(axis=1), _sliver(budget, steepness)
+    return Optimum([cell for cell in cells if len(cell[4])], pieces.laws, errors, sliver)
+
+
+def _sliver(budget: float, steepness: Floats) -> float:
+    harmless = float(0.02 * budget / (1 + steepness.max()))
+    return min(max(harmless, tolerances.SLIVER), tolerances.HARMLESS_SLIVER)
 
 
 def law_root(
@@ -100,10 +119,7 @@ def law_root(
         leaf=leaf,
         last_resort=lambda cell: max(fitting_law(cell, labels, laws, errors, np.inf), 0),
         has_gaps=has_gaps,
-        sliver=min(
-            max(0.02 * budget / (1 + steepness.max()), tolerances.SLIVER),
-            tolerances.HARMLESS_SLIVER,
-        ),
+        sliver=_sliver(budget, steepness),
     )
     order = np.argsort(labels, kind="stable")
     return root_cell(describe, order[~left_out[order]], n, mirror_axis, limits.vertices), rules

@@ -10,7 +10,7 @@ from empc.hdl.architecture import DEFAULT, Architecture, core_timing, make_core
 from empc.hdl.export import latency_cycles, write_gateware
 from empc.sim.rtl import run_rtl
 from empc.synth.fixed.words import NOT_A_NUMBER
-from tests.support.random_tables import random_controller, random_lanes
+from tests.support.random_tables import paged_controller, random_controller, random_lanes
 
 
 def with_roots(law_root=None, status_root=None, **shape):
@@ -66,6 +66,7 @@ CONTROLLERS = {
     "status root is a leaf": with_roots(status_root=~1),
     "status tree decides the latency": with_deep_status_tree(),
     "shared subtrees": with_shared_subtrees(),
+    "in pages": paged_controller(),
     "no shift": with_shifts(0),
     "shift beyond the sum": with_shifts(62),
     "no negative entry": with_tables(abs),
@@ -115,6 +116,8 @@ PAIRS = [
     ("2-bit words", "compact in passes"),
     ("lane keeping's formats", "compact, 2 levels"),
     ("law root is a leaf", "compact, 2 levels"),
+    ("five outputs", "compact, 2 levels"),
+    ("status tree decides the latency", "compact, 2 levels"),
     ("shared subtrees", "compact, 3 levels, constant"),
     ("five outputs", "pipelined"),
     ("status tree decides the latency", "pipelined"),
@@ -139,6 +142,10 @@ def test_other_architectures_equal_the_model(name, architecture, tmp_path):
 def test_core_equals_the_model_on_icarus(name, tmp_path):
     controller = CONTROLLERS[name]
     check_against_model(controller, random_lanes(controller, 300), tmp_path, "icarus")
+
+
+def test_only_tables_that_gain_from_it_are_put_in_pages():
+    assert [name for name, controller in CONTROLLERS.items() if controller.paged] == ["in pages"]
 
 
 @pytest.mark.parametrize("name", ["lane keeping's formats", "24-bit words"])

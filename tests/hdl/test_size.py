@@ -3,7 +3,7 @@ import pytest
 from empc.hdl.architecture import Architecture, core_timing
 from empc.hdl.export import write_gateware
 from tests.support.lint import check_lint_and_size
-from tests.support.random_tables import random_controller
+from tests.support.random_tables import paged_controller, random_controller
 
 CONTROLLER = random_controller(0, depth=4, mirror_axis=1)
 STAGED = random_controller(0, depth=1, mirror_axis=1, previous=1, fallbacks=1)
@@ -16,6 +16,7 @@ STAGED = random_controller(0, depth=1, mirror_axis=1, previous=1, fallbacks=1)
         (CONTROLLER, Architecture(levels=3, multiplier_bits=16)),
         (CONTROLLER, Architecture(kind="pipelined", multiplier_bits=18)),
         (CONTROLLER, Architecture(kind="pipelined", levels=2, passes=3)),
+        (paged_controller(), Architecture(passes=2)),
         (STAGED, Architecture()),
         (STAGED, Architecture(kind="pipelined")),
     ],

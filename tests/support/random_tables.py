@@ -74,6 +74,20 @@ def random_controller(
     return controller
 
 
+def paged_controller():
+    """Two pages of planes and of laws, the first ones coarse. Some nodes share a plane."""
+    controller = random_controller(25, depth=9, mirror_axis=1, fallbacks=1, plane_bits=24)
+    nodes, planes = controller.nodes.copy(), controller.planes[:270].copy()
+    nodes[:, 0] %= len(planes)
+    nodes[nodes < 0] = ~(~nodes[nodes < 0] % 140)
+    laws, shifts = controller.laws[:140].copy(), controller.shifts[:140]
+    planes[:256] >>= 16
+    planes[:, -1] &= -1 << 12
+    laws[..., -1] &= -1 << 22
+    laws[:128, :, :-1] &= -1 << 8
+    return replace(controller, nodes=nodes, planes=planes, laws=laws, shifts=shifts)
+
+
 def _rate_limits(controller, previous, rng):
     """Wide enough that the law often passes, and beyond the output's range at the ends."""
     count, reach = len(controller.outputs), controller.output_limit

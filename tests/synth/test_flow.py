@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from empc.base.errors import InputError
+from empc.boards.fpga.catalog import FPGA_BOARDS
+from empc.boards.fpga.fit import fit_board
 from empc.sim.verify import feasible_words
 from empc.synth.fixed.words import Status, to_values
 from empc.synth.mpqp.online import solve_online
@@ -150,6 +152,8 @@ def test_size_and_latency_goals():
         design_of(lane_keeping(4, precision={"optimize": goal})) for goal in ("size", "latency")
     )
     assert len(small.controller.nodes) < len(balanced.nodes)
+    assert small.controller.memory_bits < 0.7 * balanced.memory_bits
+    assert small.controller.evaluate(np.zeros((1, 4)))[0].tolist() == [[0]]
     assert quick.controller.max_depth < balanced.max_depth
     for design in (small, quick):
         assert_claims_hold(design, feasible_words(design, 2000))
@@ -157,8 +161,16 @@ def test_size_and_latency_goals():
 
 def test_lane_keeping_tables_are_small():
     controller = lane_keeping_design(7).controller
-    assert controller.memory_bits <= 40 * 1024 * 8
-    assert controller.max_depth <= 18
+    assert controller.memory_bits <= 24 * 1024 * 8
+    assert controller.max_depth <= 16
+
+
+@pytest.mark.long
+def test_the_smallest_lane_keeping_tables_fit_14_kib_and_keep_their_bound():
+    design = design_of(lane_keeping(7, precision={"optimize": "size"}))
+    assert design.controller.memory_bits <= 14 * 1024 * 8
+    assert fit_board(design.controller, FPGA_BOARDS["icebreaker"]).fits
+    assert_claims_hold(design, feasible_words(design, 100_000))
 
 
 @pytest.mark.long

@@ -22,8 +22,8 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
-from itertools import product
-from operator import mul
+from itertools import pairwise, product
+from operator import floordiv, mul
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -338,7 +338,7 @@ class Tables:
             ends.append(highest(f) - self.most * abs(gain))
         return bool(max(ends) <= 0)
 
-    def memories(self) -> dict[str, list[Line]]:
+    def memories(self, in_pages: bool) -> dict[str, list[Line]]:
         """A tree's tables as the Verilog lays them out. The fallback follows the laws."""
         count, laws = len(self.arrays["law_shifts"][0]), []
         for stem in ("law", "fallback"):
@@ -348,7 +348,25 @@ class Tables:
             laws += [[*row, (1 << shift) - 1 - d, shift] for *row, d, shift in own]
         links = [[~(~k * count) if k < 0 else k for k in ks] for ks in self.arrays["node_links"]]
         planes = [[plane] for plane in self.arrays["node_planes"]]
-        return {"planes": self.rows("plane"), "laws": laws, "links": links, "node_planes": planes}
+        rows = {"planes": self.rows("plane"), "laws": laws}
+        if not in_pages:
+            return rows | {"links": links, "node_planes": planes}
+        # The nodes are sorted by plane. For each 8, the index has the first plane and the steps.
+        order = sorted(range(len(links)), key=planes.__getitem__)
+        place = {old: new for new, old in enumerate(order)}
+        modulus = 1 << (len(links) - min(flat(links)) - 1).bit_length()
+        found = {"links": [[place.get(k, k) % modulus for k in links[old]] for old in order]}
+        runs = [[planes[old][0] for old in order[k : k + 8]] for k in range(0, len(order), 8)]
+        steps = [sum(b - a << k for k, (a, b) in enumerate(pairwise(run))) for run in runs]
+        found["plane_index"] = [[run[0] % 256, s] for run, s in zip(runs, steps, strict=True)]
+        for name, table in rows.items():  # in a page, each column loses the zeros that it ends in
+            for k in range(0, len(table), 256):
+                columns = zip(*table[k : k + 256], strict=True)
+                units = [(g := math.gcd(*column)) & -g or 1 for column in columns]
+                found[f"{name}{k // 256}"] = [
+                    [*map(floordiv, r, units)] for r in table[k : k + 256]
+                ]
+        return found
 
 
 def flat(array: Any) -> Line:
@@ -597,7 +615,9 @@ class Checker:
 
     def verilog_tables(self) -> str:
         leave_out_if(not self.tables.is_tree, "it reads only a tree's, and this is a max-min law")
-        for name, table in (memories := self.tables.memories()).items():
+        for name, table in (
+            memories := self.tables.memories("plane_index" in self.verilog)
+        ).items():
             words = [*packed(table), 0][: max(len(table), 2)]
             tops = re.findall(rf"reg \[(\d+):0\] {name} \[{len(words) - 1}:0\];", self.verilog)
             require(len(tops) == 1, f"the memory {name} is misdeclared")

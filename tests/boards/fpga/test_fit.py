@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -53,6 +54,18 @@ def test_a_refusal_gives_needs_haves_and_remedies():
     assert not fit.fits
     needs = f"{fit.needs.brams} RAM blocks where the board has 30"
     assert re.search(rf"{needs}.*precision\.tolerance.*ulx3s-85f", str(refusal(controller, fit)))
+
+
+def test_a_table_for_which_no_ram_block_is_left_is_built_from_logic():
+    controller = random_controller(0, parameters=4, outputs=1, depth=8, plane_bits=16, law_bits=16)
+    roomy = fit_board(controller, ICEBREAKER)
+    chip = replace(ICEBREAKER.chip, brams=roomy.needs.brams - 1, luts=20_000)
+    tight = fit_board(controller, replace(ICEBREAKER, chip=chip))
+    assert tight.fits and len(tight.in_logic) == 1 and not roomy.in_logic
+    assert tight.needs.luts > roomy.needs.luts
+    assert not fit_board(
+        controller, replace(ICEBREAKER, chip=replace(chip, luts=roomy.needs.luts))
+    ).fits
 
 
 def test_a_choice_of_the_users_is_refused_and_not_changed():

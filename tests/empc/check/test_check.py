@@ -22,6 +22,7 @@ from empc.check.model import model_of
 from empc.check.witness import SolvedWitness, exact_weights, shows_empty
 from empc.firmware.c import write_c
 from empc.firmware.c.tables import integer_tables
+from empc.hdl.export import write_gateware
 from empc.synth.fixed.words import WordFormat
 from empc.synth.mpqp.extension import Pieces
 from empc.synth.problem import formulate
@@ -30,7 +31,7 @@ from tests.support.commands import run
 from tests.support.exact_mpc import ExactMpc
 from tests.support.paths import ROOT
 from tests.support.plants import random_problem
-from tests.support.random_tables import random_controller
+from tests.support.random_tables import paged_controller, random_controller
 
 WINDY = {
     "name": "windy",
@@ -178,6 +179,23 @@ def edited(folder, file, pattern, replacement):
 def test_an_edit_beside_the_words_is_rejected(folder, capsys, file, pattern, replacement, claim):
     assert checker.main(edited(folder, file, pattern, replacement)) == 1
     assert f"FAIL  {claim}" in capsys.readouterr().out
+
+
+def test_memories_in_pages_are_read(tmp_path):
+    controller = paged_controller()
+    write_c(controller, tmp_path)
+    write_gateware(controller, tmp_path)
+    source, header, verilog = (
+        re.sub(r"(?s)/\*.*?\*/|//[^\n]*", " ", (tmp_path / f"random_{name}").read_text())
+        for name in ("mpc.c", "mpc.h", "core.v")
+    )
+    reader = checker.Checker.__new__(checker.Checker)
+    reader.tables, reader.verilog = checker.Tables(source, header), verilog
+    assert "lines of memory" in reader.verilog_tables()
+    for name in ("planes1", "laws0", "links", "plane_index"):
+        reader.verilog = verilog.replace(f" {name}[1] =", f" {name}[2] =")
+        with pytest.raises(checker.NotShownError, match=f"the memory {name} differs"):
+            reader.verilog_tables()
 
 
 def test_a_memory_word_in_decimal_is_read(folder):

@@ -40,7 +40,7 @@ def reaching(monkeypatch):
             (tools._folder / "top.bit").touch()
             return tools._folder / "top.bit"
 
-        monkeypatch.setattr(Toolchain, "synthesize", lambda tools, core: (dsps, brams))
+        monkeypatch.setattr(Toolchain, "synthesize", lambda tools, core, in_logic: (dsps, brams))
         monkeypatch.setattr(Toolchain, "place_and_route", place_and_route)
         monkeypatch.setattr(Toolchain, "pack", pack)
         return asked
@@ -49,7 +49,7 @@ def reaching(monkeypatch):
 
 
 def test_the_icebreaker_gets_an_image_whose_netlist_equals_the_model(copy):
-    result = run("bitstream", copy, "--board", "icebreaker", "--constant-latency")
+    result = run("bitstream", copy, "--board", "icebreaker", "--constant-latency", "--clock", 18)
     assert result.exit_code == 0, result.output
     entry = boards(copy)["icebreaker"]
     assert b"\x7e\xaa\x99\x7e" in (copy / entry["image"]).read_bytes()[:64]  # the iCE40 preamble
@@ -74,11 +74,29 @@ def test_an_estimated_clock_is_lowered_until_timing_is_met(copy, reaching):
     assert asked[0] > 40 and asked[1] == entry["clock_mhz"] < entry["fmax_mhz"] == 39
 
 
-def test_a_near_miss_does_not_cost_the_icebreaker_its_pll(copy, reaching, monkeypatch):
+@pytest.mark.parametrize(("reached", "least"), [((67, 66), 63), ((67, 60, 61), 55)])
+def test_a_clock_with_room_is_raised_and_the_best_image_is_kept(copy, reaching, reached, least):
+    asked = reaching(*reached)
+    assert run("bitstream", copy, "--board", "ulx3s-12f").exit_code == 0
+    entry = boards(copy)["ulx3s-12f"]
+    assert (entry["clock_mhz"], entry["fmax_mhz"]) in zip(asked, reached, strict=False)
+    assert least <= entry["clock_mhz"] <= entry["fmax_mhz"]
+
+
+@pytest.mark.parametrize(
+    ("reached", "clocks"),
+    [
+        ((17.0, 17.9), [18, 16.875]),
+        ((17.9, 16.5, 17.9, 17.5), [18, 16.875, 12, 17.25]),
+    ],
+)
+def test_a_near_miss_does_not_cost_the_icebreaker_its_pll(
+    copy, reaching, monkeypatch, reached, clocks
+):
     monkeypatch.setattr(Toolchain, "netlist", lambda tools: None)
-    asked = reaching(17.9, 17.9)
+    asked = reaching(*reached)
     assert run("bitstream", copy, "--board", "icebreaker").exit_code == 0
-    assert asked == [18, 16.875]
+    assert asked == clocks and boards(copy)["icebreaker"]["clock_mhz"] == clocks[-1]
 
 
 @pytest.mark.parametrize(
