@@ -17,5 +17,5 @@ assert controller.simulate(x0=[0.7, 0], steps=60).passed
 
 controller.write("cart")
 assert controller.verify().passed
-print(controller.bitstream("icebreaker").path)
+print(controller.bitstream("icebreaker", clock=12).path)
 assert controller.hil("sim", board="icebreaker").passed

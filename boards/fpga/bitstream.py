@@ -19,6 +19,7 @@ from empc.synth.fixed.controller import FixedController
 _ATTEMPTS = 4
 _SHARES = (0.96, 0.93, 0.93, 0.85)  # of the clock that was reached, by the misses so far
 _WORTH_A_RUN, _WIDE_GAP = 1.05, 1.1  # ratios of two clocks
+_ECP5_ROOM = 1.24  # its compact cores route so far above the estimate, which saves a run
 _KEPT_SUFFIXES = (".il", ".ys", ".pcf", ".lpf", ".cst", ".tim")
 _VIVADO_TIMING_CHECK = (
     "phys_opt_design\n"
@@ -58,7 +59,8 @@ def build_bitstream(
     """
     if not fit.fits:
         raise refusal(controller, fit)
-    family, wanted = fit.board.chip.family, clock_mhz or (loop.first_clock() if loop else fit.mhz)
+    family = fit.board.chip.family
+    wanted = clock_mhz or (loop.first_clock() if loop else _first_clock(fit))
     if family.name == "xc7":
         overrides = {"script_after_route": _VIVADO_TIMING_CHECK}
         mhz = write_sources(controller, fit, wanted, folder, period=period, loop=loop, **overrides)
@@ -94,6 +96,12 @@ def build_bitstream(
             f"Give --clock {wanted:.4g}.",
         )
     return best
+
+
+def _first_clock(fit: Fit) -> float:
+    core = fit.architecture
+    is_usual = (fit.board.chip.family.name, core.kind, core.levels) == ("ecp5", "compact", 1)
+    return fit.mhz * (_ECP5_ROOM if is_usual else 1)
 
 
 def _next_clock(fit: Fit, fmax: float, missed: list[float]) -> float:

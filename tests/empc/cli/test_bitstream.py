@@ -74,7 +74,7 @@ def test_an_estimated_clock_is_lowered_until_timing_is_met(copy, reaching):
     assert asked[0] > 40 and asked[1] == entry["clock_mhz"] < entry["fmax_mhz"] == 39
 
 
-@pytest.mark.parametrize(("reached", "least"), [((67, 66), 63), ((67, 60, 61), 55)])
+@pytest.mark.parametrize(("reached", "least"), [((80, 79), 75), ((80, 62), 60)])
 def test_a_clock_with_room_is_raised_and_the_best_image_is_kept(copy, reaching, reached, least):
     asked = reaching(*reached)
     assert run("bitstream", copy, "--board", "ulx3s-12f").exit_code == 0
