@@ -101,9 +101,10 @@ def _module(package: str) -> Path:
 def _compiled(package: str) -> Path | None:
     """Its place in the cache. wasmtime itself refuses the code of another version or processor."""
     try:
-        installed = _module(package).stat()
+        size = (module := _module(package)).stat().st_size
     except OSError:
         return None
     sources = [(_HERE / name).read_bytes() for name in ("yosys.py", "yosys_main.py", "pruning.py")]
-    digest = hashlib.sha256(repr([installed.st_size, installed.st_mtime_ns, sources]).encode())
+    versions = [path.name for path in module.parents[1].glob(f"{package}-*.dist-info")]
+    digest = hashlib.sha256(repr([versions, size, sources]).encode())
     return user_cache_path("empc") / "yosys" / f"{package}-{digest.hexdigest()[:16]}"
