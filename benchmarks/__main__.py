@@ -1,4 +1,4 @@
-"""`make bench`: measures empc beside PPOPT and DAQP in one run, and writes docs/performance.md."""
+"""`make bench`: times empc beside its first release, PPOPT and DAQP, and writes docs/performance.md."""
 
 import subprocess
 import sys
@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 import jinja2
 from matplotlib.figure import Figure
 
+from benchmarks import commands
 from benchmarks.c_vs_daqp import Timing, compare, host_daqp
 from benchmarks.compiler import Run, run_empc
 from benchmarks.machine import machine
@@ -72,6 +73,18 @@ def against_daqp() -> list[Timing]:
         return compare(Path(folder), daqp)
 
 
+def headlines(whole: commands.Commands, groups: dict[str, list[Row]]) -> dict[str, list[float]]:
+    """For each comparison, the ratios of all problems, that of the published design first."""
+    rows = [groups["lane keeping"][1], *(row for group in groups.values() for row in group)]
+    return {
+        "`empc eval`, than the first release": [p.wall_ratio for p in whole.evals.values()],
+        "`empc build`, than the first release": [p.wall_ratio for p in whole.builds.values()],
+        "the partition, than PPOPT where that solves it": [
+            row.peer.seconds / row.ours.partition_seconds for row in rows if row.peer
+        ],
+    }
+
+
 def plot(groups: dict[str, list[Row]], path: Path) -> None:
     figure = Figure(figsize=(11, 3.4), layout="constrained")
     seconds, memory, tables = figure.subplots(1, 3, sharex=True)
@@ -92,6 +105,7 @@ def plot(groups: dict[str, list[Row]], path: Path) -> None:
 
 
 def main() -> None:
+    whole = commands.measure(every_example=True)
     five, ranking = measure("lane keeping, 5 steps", lane_keeping(5), [*ALGORITHMS], _RACE_SECONDS)
     finalists = ranking[:_FINALISTS]
     seven, ranking = measure("lane keeping, 7 steps", lane_keeping(7), finalists, _RACE_SECONDS)
@@ -104,6 +118,9 @@ def main() -> None:
 
     template = Path(__file__).with_name("performance.md.jinja").read_text()
     page = jinja2.Template(template, trim_blocks=True, keep_trailing_newline=True).render(
+        headlines=headlines(whole, groups),
+        commands=whole,
+        release=commands.RELEASE,
         groups=groups,
         goals=goals,
         daqp=against_daqp(),
