@@ -1,4 +1,4 @@
-"""`make bench`: times empc beside its first release, PPOPT and DAQP, and writes docs/performance.md."""
+"""`make bench`: times empc beside its first release and its peers, for docs/performance.md."""
 
 import subprocess
 import sys
