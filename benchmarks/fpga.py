@@ -77,7 +77,7 @@ def measure(row: Row, work: Path) -> list[str]:
         f"{mhz:.1f}",
         f"{built['fmax_mhz']:.1f}",
         str(cycles),
-        f"{cycles / mhz:.2f}",
+        f"{cycles / mhz:.3g}",
         f"{mhz / built['interval_cycles']:.3g}",
         *(f"{built[kind]:,}" for kind in ("luts", "dsps", "brams")),
     ]

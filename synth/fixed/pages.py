@@ -21,20 +21,20 @@ PAGE_ROWS, RUN = 256, 8  # a page is as deep as the smallest RAM block of any ch
 
 
 @dataclass(frozen=True, eq=False)
-class Page:
+class TablePage:
     """The table's rows are `stored << zeros`."""
 
     stored: Ints
     zeros: Ints
 
 
-def pages_of(table: Ints) -> list[Page]:
+def pages_of(table: Ints) -> list[TablePage]:
     pages = []
     for start in range(0, len(table), PAGE_ROWS):
         rows = table[start : start + PAGE_ROWS]
         used = np.bitwise_or.reduce(rows).tolist()
         zeros = np.array([max((bits & -bits).bit_length() - 1, 0) for bits in used])
-        pages.append(Page(rows >> zeros, zeros))
+        pages.append(TablePage(rows >> zeros, zeros))
     return pages
 
 

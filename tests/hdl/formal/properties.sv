@@ -46,7 +46,8 @@ module properties (
   wire start_law, start_status, multiply_tests_plane, add_tests_plane,
       multiply_applies_law, add_applies_law, shift_applies_law, clamp_applies_law,
       law_done, status_done;
-  wire walking = start_law || start_status || multiply_tests_plane || add_tests_plane ||
+  // A core of several levels starts the law's walk in the cycle that accepts the sample.
+  wire walking = start_law && !accepted || start_status || multiply_tests_plane || add_tests_plane ||
       multiply_applies_law || add_applies_law || shift_applies_law || clamp_applies_law;
   always @* begin
     assert (!(walking && (in_ready || out_valid)));
