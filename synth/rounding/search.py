@@ -96,7 +96,10 @@ class WordSearch:
         """Tables with a witness for every word. The tree was grown for these `pieces`."""
         # What the longest words cannot mend is left to the repair. That can be all the steepest
         # pieces, and the shortest words would then leave it far too much.
-        longest, critical = self._rounded(self._plane_lengths[-1], self._law_lengths[-1]), []
+        longest, critical = (
+            self._rounded(self._plane_lengths[-1], self._law_lengths[-1]),
+            list[int](),
+        )
         for rank, piece in enumerate(_steepest(pieces, len(pieces))):
             if rank >= _STEEPEST_PIECES and len(critical) >= _LEAST_CRITICAL:
                 break
