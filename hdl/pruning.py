@@ -17,7 +17,7 @@ _SHORT_CALL = re.compile(rb"(?=\x10([\x80-\xff]{0,4}[\x00-\x7f]))")
 _START = "__wasm_call_ctors"  # the linker's own function, with short calls of all initialisers
 _PASS = re.compile(r"(\w+)::(?:execute|help)\(")
 _ABC_COMMAND = re.compile(r"abc::\w*?Command(\w+)\(abc::Abc_Frame_t_\*, int, char\*\*\)")
-_DESTRUCTOR = re.compile(r"~|__on_zero_shared|::destroy")  # those of globals run at the end
+_DESTRUCTOR = re.compile(r"~|dtor|_shared|destroy")  # those of globals run at the end
 _ALWAYS = {"Frontend", "Backend", "ScriptCmdPass"}
 
 
