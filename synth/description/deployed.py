@@ -20,7 +20,7 @@ from empc.synth.description.estimate_error import EstimateError, states_converge
 from empc.synth.description.parameters import Role
 from empc.synth.description.sensors import sensor_rows
 from empc.synth.description.stage_constraints import RANGE, StageRows
-from empc.synth.fixed.words import WordFormat, to_lanes, to_values
+from empc.synth.fixed.words import WordFormat
 from empc.synth.problem import Disturbance
 from empc.synth.problem.problem import BankMember
 from empc.synth.sets import Polytope, Zonotope
@@ -169,17 +169,16 @@ class Deployment:
             return None
         # An estimated disturbance may be at one end of its range and the true one at the other.
         off = [
-            word.span if word.name in mpc.estimated else self._reading_error(word)
+            word.span + word.lsb if word.name in mpc.estimated else self._reading_error(word)
             for word in self._measured
         ]
         w = Zonotope.box(np.minimum(plant.w_min, 0), np.maximum(plant.w_max, 0))
         unknown = plant.E[:n] @ w if not plant.vertices else self._model_error()
         unknown += self._F[:n] @ Zonotope.box(np.negative(off), off)
         read = self.stated_sensor_errors + _HALF * abs(_steps(self._sensors))
-        # A reset leaves the nearest word or count in place of the operating input.
-        read += abs(estimator.sensors[:, -len(self._counts) :]) @ self._rest_errors
+        read += abs(estimator.sensors[:, -len(self._counts) :]) @ self._set_errors
+        unknown += self.described.plant.B @ Zonotope.box(-self._set_errors, self._set_errors)
         start = _steps(self.formats.parameters[:n]) / 2
-        start += abs(self.described.plant.B) @ self._rest_errors
         return EstimateError(estimator, unknown, start, read, self.formats.rounding[:n])
 
     @property
@@ -240,6 +239,9 @@ class Deployment:
         if error := self.estimate_error:
             on_state = np.flatnonzero(rows.A[:, : self._states].any(axis=1))
             margins[on_state] += error.support(rows.A[on_state, : self._states])
+            # A delayed input from before the start need not be a word or a count.
+            past = abs(rows.A[on_state][:, self.physical.past_outputs])
+            margins[on_state] += past @ np.resize(self._set_errors, past.shape[1])
         return Polytope(rows.A, rows.b - margins)
 
     @cached_property
@@ -268,13 +270,11 @@ class Deployment:
         return found
 
     @cached_property
-    def _rest_errors(self) -> Floats:
-        """How far the past outputs after a reset are from the operating input."""
+    def _set_errors(self) -> Floats:
+        """How far a past output is from the true input, after a reset or when it was set."""
         outputs, u_op = self.formats.outputs, operating_point(self.described.mpc.plant)[1]
-        own = tuple(self._converters.get(word.name, word) for word in outputs)
-        nearest = abs(to_values(own, to_lanes(own, u_op)) - u_op)
         beyond = abs(u_op - u_op.clip(*_ends(outputs)))
-        return np.asarray(np.where(self._counts > 0, nearest, _steps(outputs) / 2) + beyond)
+        return np.asarray(np.where(self._counts > 0, self._counts, _steps(outputs)) / 2 + beyond)
 
     @cached_property
     def _count_errors(self) -> Floats:

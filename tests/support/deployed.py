@@ -16,7 +16,7 @@ from empc.synth.description.sensors import sensor_rows
 from empc.synth.description.stage_constraints import all_rows, hard
 from empc.synth.description.uncertain import corner_plants
 from empc.synth.fixed.words import Status, to_lanes, to_values
-from empc.synth.kernels.lp import maxima
+from empc.synth.kernels.lp_batch import maxima
 from empc.synth.kernels.rows import scaled_rows
 from tests.support.disturbed import cart
 

@@ -24,6 +24,7 @@ from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.description.mpc import Mpc
 from empc.synth.description.uncertain import narrowing
 from empc.synth.fixed.exact_input_stage import InputStage
+from empc.synth.fixed.max_min import MaxMinController
 from empc.synth.fixed.output_stage import OutputStage
 from empc.synth.formulation.formulate import Formulation, formulate, proposing_ranges
 from empc.synth.formulation.set_point import SetPoint, fitting_precision, set_point_of
@@ -146,7 +147,8 @@ def prove_loop(
     known = design.partition, design.controller, progress, design.certificate, bank_rows
     result = certify_loop(loop, *known, runs=deployment.runs)
     if result.verdict == "undecided":
-        return replace(result, reason=f"{result.reason}; {_remedy(described.mpc)}")
+        remedy = _remedy(described.mpc, isinstance(design.controller, MaxMinController))
+        return replace(result, reason=f"{result.reason}; {remedy}")
     if result.set is None:
         return result
     volume = _volume(Polytope(result.set.A, result.set.b))
@@ -201,10 +203,12 @@ SETTLING = Stage(
 )
 
 
-def _remedy(mpc: Mpc) -> str:
+def _remedy(mpc: Mpc, is_max_min: bool) -> str:
     """What to change about an undecided loop."""
     problem = mpc.problem
     options = [narrowing(problem)] * problem.is_uncertain
+    if problem.is_robust and is_max_min:  # its proof spends the whole error bound at every word
+        options.append('set precision.form = "tree"')
     if not problem.is_robust:
         options.append("make the design robust")
     elif mpc.constraints.terminal == "control-invariant":

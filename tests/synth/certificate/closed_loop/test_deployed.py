@@ -18,16 +18,30 @@ from tests.support.deployed import (
     ANY_SET,
     CONVERTERS,
     LOOPS,
+    MEASURED,
     OBSERVER,
+    REFERENCE,
     built_loop,
     hostile_runs,
 )
 from tests.support.disturbed import cart
 
+LAG = {
+    "plant": {"A": [[0.5]], "B": [1], "E": [1]},
+    "cost": {"Q": [1]},
+    "constraints": {"x_min": [-5], "x_max": [5], "terminal": "none"},
+    "disturbance": {"w_min": [-0.001], "w_max": [0.001]},
+}
+LAG_OBSERVER = {"observer": {"sensors": ["x1"], "gain": [[0.3]]}}
+NINE_COUNTS = {"io": {"u1": {"counts": [0, 8], "range": [-1, 1]}}}
+
+
+def conditions(build):
+    return " ".join(make_report(build)["closed_loop"]["assumptions"]["conditions"])
+
 
 def stated(build, pattern):
-    conditions = make_report(build)["closed_loop"]["assumptions"]["conditions"]
-    return np.array(re.search(pattern, " ".join(conditions)).groups(), float)
+    return np.array(re.search(pattern, conditions(build)).groups(), float)
 
 
 def stated_error(build):
@@ -41,8 +55,7 @@ def test_a_proved_loop_survives_hostile_runs(name):
     found = hostile_runs(build)
     assert found.is_safe and found.runs > 200, found
     if build.problem.observer:
-        half_steps = [word.lsb / 2 for word in build.controller.parameters[:2]]
-        assert (found.error <= stated_error(build) + half_steps).all()
+        assert (found.error <= stated_error(build)).all()
 
 
 @pytest.mark.parametrize("name", ["observer", "converters, rates", "measured", "soft"])
@@ -73,6 +86,74 @@ def test_the_stated_warm_up_is_enough_from_any_state_and_a_third_of_it_is_not():
         errors.append(abs(seen - x).max())
         state = stage.having_applied(controller.step_lanes(lanes, state)[2], np.zeros((2, 1), int))
     assert errors[-1] < 2 * controller.parameters[0].lsb < errors[len(errors) // 3]
+
+
+def error_after_warm_up(build, inputs):
+    """Of the undisturbed `LAG`, while its true input is set after each step."""
+    controller, stage, delay = (
+        build.controller,
+        build.controller.input_stage,
+        build.problem.plant.delay,
+    )
+    state, x = stage.rest[None], np.zeros((1, 1))
+    for u, applied in zip(inputs, [0] * delay + inputs, strict=False):
+        state = controller.step_lanes(to_lanes(controller.measurements, x), state)[2]
+        state = stage.having_applied(state, to_lanes(controller.actuators, np.array([[u]])))
+        x = 0.5 * x + applied
+    words = stage.parameters(stage.sources(to_lanes(controller.measurements, x), state))
+    return abs(to_values(controller.parameters, words) - x)[0, 0]
+
+
+def test_the_input_of_a_warm_up_may_lie_between_two_counts():
+    build = compile_problem(cart(LAG, LAG_OBSERVER, NINE_COUNTS))
+    (samples,), (bound,) = stated(build, r"last (\d+) samples"), stated(build, r"than: x1 (\S+)")
+    assert 0.9 * bound < error_after_warm_up(build, [0.124] * int(samples)) <= bound
+
+
+def test_a_delayed_input_must_be_constant_during_a_warm_up():
+    build = compile_problem(cart(LAG, LAG_OBSERVER, {"plant": {"delay": 1}}))
+    (samples,), (bound,) = stated(build, r"last (\d+) samples"), stated(build, r"than: x1 (\S+)")
+    assert error_after_warm_up(build, [0.5] * int(samples)) <= bound
+    assert error_after_warm_up(build, [0.5, -0.5] * int(samples)) > bound
+    assert "the true input was constant" in conditions(build)
+
+
+@pytest.mark.parametrize(
+    ("tables", "name", "counts", "ends"),
+    [
+        (REFERENCE, "x1_reference", [0, 254], [-4, 4.1]),
+        (REFERENCE, "x1_reference", [100, 0], [-2, 2]),
+        (MEASURED, "d1", [0, 20], [1.4, -1.3]),
+        (MEASURED, "d1", [0, 255], [-0.2, 0.2]),
+    ],
+)
+def test_a_signals_stated_range_is_all_that_its_converter_can_give(tables, name, counts, ends):
+    build = compile_problem(
+        cart(tables, ANY_SET, {"io": {name: {"counts": counts, "range": ends}}})
+    )
+    controller, count = build.controller, abs(np.diff(ends) / np.diff(counts))
+    stated_ends = stated(build, rf"{name} between (\S+) and (\S+)")
+    values = np.append(stated_ends, stated_ends + count * [-1, 1])
+    lanes = to_lanes(controller.measurements, np.column_stack([np.zeros((4, 2)), values]))
+    status = controller.step_lanes(lanes, np.zeros((4, 0), int))[1]
+    assert status.tolist() == [Status.OK] * 2 + [Status.OUT_OF_RANGE] * 2
+
+
+def test_rows_on_a_preview_alone_are_a_stated_assumption():
+    preview = {"plant": {"F": [1]}, "preview": {"mode": "steps", "d_min": -1, "d_max": 1}}
+    assert "rows that have no state" in conditions(compile_problem(cart(LAG, preview)))
+
+
+def test_a_delayed_input_between_counts_is_a_stated_assumption():
+    assert "exactly the controller's past counts" in conditions(built_loop("converters, delay"))
+
+
+def test_the_remedy_for_an_undecided_max_min_law_helps():
+    coarse = {"precision": {"output_bits": 8, "tolerance": 0.01}}
+    tables = MEASURED, ANY_SET, coarse, {"horizon": {"prediction": 2}}
+    found = compile_problem(cart(*tables, {"precision": {"form": "max-min"}})).closed_loop
+    assert found.verdict == "undecided" and 'set precision.form = "tree"' in found.reason
+    assert compile_problem(cart(*tables, {"precision": {"form": "tree"}})).closed_loop.holds
 
 
 @pytest.mark.parametrize(
