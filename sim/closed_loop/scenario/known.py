@@ -20,6 +20,8 @@ def preview(setting: Setting, time: float, station: Floats) -> Floats:
     Those that only the observer's model has are zero.
     """
     layout, vehicle = setting.layout, setting.vehicle
+    if not setting.mpc.plant.measured_names:
+        return np.zeros((len(station), layout.preview_steps, 0))
     ahead = layout.dt * np.arange(layout.preview_steps)
     if vehicle and vehicle.road == "measured" and setting.follows_road:
         curvature = setting.road.curvature(station[:, None] + vehicle.speed * ahead)
@@ -53,5 +55,7 @@ def _given(setting: Setting, profile: Profile | None, role: Role, times: Floats)
     """Without a profile, the value in the signal's range that is nearest to the operating point."""
     if profile:
         return profile.at(times)
+    if not setting.layout.count(role):
+        return np.empty((len(times), 0))
     nearest = np.clip(setting.described.operating_theta, *setting.layout.ranges)
     return np.tile(nearest[setting.layout.now(role)], (len(times), 1))

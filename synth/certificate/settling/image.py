@@ -17,6 +17,7 @@ import numpy as np
 from empc.base.arrays import Floats, Ints
 from empc.synth.certificate.closed_loop.leaves import clamped_laws
 from empc.synth.certificate.closed_loop.step import ROUNDING, measurement_error, spans
+from empc.synth.certificate.settling.feedback import feedback_error
 from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.fixed.tree import TreeController
 from empc.synth.kernels.reach import image_support, intersect, locate
@@ -43,7 +44,10 @@ class ClampedLaw:
 
 @dataclass(frozen=True, eq=False)
 class ScaledLoop:
-    """x⁺ = Ax + Bû + Ew + `drift` with |w| ≤ 1. `size` bounds the terms of each row's sums."""
+    """x⁺ = Ax + Bû + Ew + `drift` with |w| ≤ 1.
+
+    `steps` are those of the words, and `size` bounds the terms of each row's sums.
+    """
 
     pieces: ClampedLaw
     A: Floats
@@ -51,6 +55,7 @@ class ScaledLoop:
     E: Floats
     drift: Floats
     error: Floats
+    steps: Floats
     size: Floats
 
     @classmethod
@@ -64,8 +69,9 @@ class ScaledLoop:
         size = x + abs(plant.A) @ x + abs(plant.B) @ (abs(offsets) + output_half)
         size += abs(plant.E) @ (abs(w) + w_half) + abs(plant.drift)
         A, B, E = (M / half[:, None] for M in (plant.A * half, plant.B * steps, plant.E * w_half))
-        error = measurement_error(plant, controller) / half
-        return cls(pieces, A, B, E, drift / half, error, size / half)
+        error = (measurement_error(plant, controller) + feedback_error(controller)) / half
+        lsbs = np.array([word.lsb for word in controller.parameters])
+        return cls(pieces, A, B, E, drift / half, error, lsbs / half, size / half)
 
     def linear_at(self, x: Floats) -> Floats:
         """A + BK, with the law at x."""
