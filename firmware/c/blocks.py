@@ -1,6 +1,6 @@
 """The likeliest parts of both trees as blocks, whose planes a PC tests all at once.
 
-A walk waits for each sum before it can fetch the next plane. A *block* has seven planes from a node
+A walk waits for each sum before it can fetch the next plane. A *block* has eight planes from a node
 downwards, and for each *pattern* of their signs the *exit* that the walk would take. So it gives
 the tree's answer for every word, in a quarter of the steps. Samples only decide which planes go
 together. empc_runtime.h has the layout.
@@ -16,14 +16,14 @@ from empc.base.arrays import Floats, Ints
 from empc.synth.fixed.tree import TreeController
 from empc.synth.fixed.words import Status
 
-_LANES = (0, 1, 2, 4, 5, 6, 7)  # of two vectors of four; each gives one bit of a pattern
-_PATTERNS = 1 << len(_LANES)
+_LANES = 8  # each gives one bit of a pattern
+_PATTERNS = np.arange(1 << _LANES)
 _MOST_BLOCKS = 256  # beyond them a walk goes on node by node, which bounds the source's size
-_SAMPLES = 1 << 16
+_SAMPLES = 1 << 15
 _PRIOR = 0.3  # the weight of taking every split as even, beside that of the samples
 # So many steps are always taken as suffice for this share of the samples. An idle step costs less
 # than a branch that was guessed wrong.
-_USUAL = 0.8
+_USUAL = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Blocks:
     gains: Ints  # (blocks, pairs of parameters, 16): in each pair, two gains for each lane
     constants: Ints  # (blocks, 2, 8): of the left and the right part of each lane's sum
     exits: Ints  # (blocks, patterns): a block, or a link less the number of nodes
-    usual_steps: list[int]  # of each tree
+    usual_steps: int
 
 
 def blocks_of(controller: TreeController) -> Blocks | None:
@@ -56,7 +56,7 @@ def blocks_of(controller: TreeController) -> Blocks | None:
     chances = enumerate(_chances(nodes, planes, roots, points).tolist())
     eligible = {node: chance for node, chance in chances if fits[nodes[node, 0]]}
     lanes, exits = _grouped(nodes.tolist(), eligible, roots)
-    steps = [_usual_steps(planes[lanes[:, _LANES]], exits, block, points) for block in (1, 2)]
+    steps = max(_usual_steps(planes[lanes], exits, block, points) for block in (1, 2))
     pairs = pairs[lanes].swapaxes(1, 2).reshape(len(lanes), -1, 16)
     return Blocks(pairs, constants[lanes].swapaxes(1, 2), exits, steps)
 
@@ -65,27 +65,28 @@ def _grouped(
     nodes: list[list[int]], chances: dict[int, float], roots: list[int]
 ) -> tuple[Ints, Ints]:
     """Each block's planes by lane, −1 for none, and its exits. Only nodes in `chances` join one."""
-    lanes, links = np.full((_MOST_BLOCKS, 8), -1), []
+    lanes, links = np.full((_MOST_BLOCKS, _LANES), -1), []
     starts, pending = [*roots], list[tuple[float, int]]()
     for block, start in enumerate(starts, 1):
         own = _next_planes(nodes, chances, start)
-        lanes[block, _LANES[: len(own)]] = own
+        lanes[block, : len(own)] = own
         links.append(_exits(nodes, own, start))
-        for link in set(links[-1]) & chances.keys():
+        for link in set(links[-1].tolist()) & chances.keys():
             heapq.heappush(pending, (-chances[link], link))
         while pending and len(starts) == block < _MOST_BLOCKS - 1:
             if (link := heapq.heappop(pending)[1]) not in starts:
                 starts.append(link)
-    numbers = {start: block for block, start in enumerate(starts[2:], 3)}
-    exits = [[numbers.get(link, link - len(nodes)) for link in row] for row in links]
-    return lanes[: len(starts) + 1], np.array([[0] * _PATTERNS, *exits])
+    exits, numbers = np.array(links), np.arange(-len(nodes), 0)
+    numbers[starts[2:]] = range(3, len(starts) + 1)
+    exits = np.where(exits < 0, exits - len(nodes), numbers[exits.clip(min=0)])
+    return lanes[: len(starts) + 1], np.vstack([0 * _PATTERNS, exits])
 
 
 def _next_planes(nodes: list[list[int]], chances: dict[int, float], start: int) -> list[int]:
     """Those of the likeliest nodes that hang together with `start`."""
     own, order = list[int](), count()
     pending = [(0.0, next(order), start)] if start in chances else []
-    while pending and len(own) < len(_LANES):
+    while pending and len(own) < _LANES:
         plane, *links = nodes[heapq.heappop(pending)[2]]
         if plane not in own:
             own.append(plane)
@@ -94,20 +95,20 @@ def _next_planes(nodes: list[list[int]], chances: dict[int, float], start: int) 
     return own
 
 
-def _exits(nodes: list[list[int]], own: list[int], link: int) -> list[int]:
+def _exits(nodes: list[list[int]], own: list[int], link: int) -> Ints:
     """For each pattern, the first link that the planes `own` do not decide. A set bit is below."""
     if link < 0 or nodes[link][0] not in own:
-        return [link] * _PATTERNS
+        return np.full(len(_PATTERNS), link)
     plane, below, above = nodes[link]
-    sides, bit = [_exits(nodes, own, side) for side in (above, below)], own.index(plane)
-    return [sides[pattern >> bit & 1][pattern] for pattern in range(_PATTERNS)]
+    is_below = _PATTERNS >> own.index(plane) & 1
+    return np.where(is_below, _exits(nodes, own, below), _exits(nodes, own, above))
 
 
 def _ok_points(controller: TreeController) -> Ints:
     """Random words that are ok, as the trees see them, each followed by a 1."""
     limit, shape = controller.input_limit, (_SAMPLES, len(controller.parameters))
     words = controller.mirror(np.random.default_rng(0).integers(-limit, limit + 1, shape))[0]
-    words = words[controller.evaluate_law(words)[1] == Status.OK][: _SAMPLES // 8]
+    words = words[controller.evaluate_law(words)[1] == Status.OK][: _SAMPLES // 4]
     return np.column_stack([words, np.ones(len(words), np.int64)])
 
 
@@ -128,10 +129,10 @@ def _chances(nodes: Ints, planes: Ints, roots: list[int], points: Ints) -> Float
 
 
 def _usual_steps(planes: Ints, exits: Ints, first: int, points: Ints) -> int:
-    """`planes` are each block's, in the order of a pattern's bits."""
+    """`planes` are each block's, by lane."""
     blocks, steps = np.full(len(points), first), 0
     while np.count_nonzero(blocks) > (1 - _USUAL) * len(points):
         is_below = np.einsum("plk,pk->pl", planes[blocks], points) < 0
-        blocks = exits[blocks, is_below @ (1 << np.arange(len(_LANES)))].clip(min=0)
+        blocks = exits[blocks, is_below @ (1 << np.arange(_LANES))].clip(min=0)
         steps += 1
     return steps

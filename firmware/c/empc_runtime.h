@@ -63,6 +63,8 @@ typedef size_t empc_address;
 #ifdef __GNUC__
 #define EMPC_ALWAYS_INLINE __inline__ __attribute__((always_inline))
 #define EMPC_NEVER_INLINE __attribute__((noinline))
+/* Keeps a value in a register. The compiler would otherwise work it out later, or again. */
+#define EMPC_HOLD(value) __asm__("" : "+r"(value))
 #else
 #define EMPC_ALWAYS_INLINE
 #define EMPC_NEVER_INLINE
@@ -212,17 +214,15 @@ static int32_t empc_descend(int32_t link, int levels, const empc_word *words)
 #endif
 
 #ifdef EMPC_BLOCKS
-/* With SSE2, one step tests the seven planes of a *block*, in two vectors of four lanes; lane 3 is
- * zero. For each pair of parameters, a block has the two gains of each lane. A plane's sum is split,
- * so that both parts fit 32 bits: it is `left`, a constant plus the even pairs' terms, less `right`,
- * a constant less the odd pairs' terms. A plane that sends the words below sets its bit of the
+/* With SSE2, one step tests the eight planes of a *block*, in two vectors of four lanes. For each
+ * pair of parameters, a block has the two gains of each lane. A plane's sum is split, so that both
+ * parts fit 32 bits: it is `left`, a constant plus the even pairs' terms, less `right`, a constant
+ * less the odd pairs' terms. A plane that sends the words below sets its lane's bit of the
  * *pattern*, which chooses the block's exit: the next block, or a link less EMPC_NODE_COUNT.
  */
 #include <emmintrin.h>
 
 #define EMPC_PAIRS ((EMPC_PARAMETER_COUNT + 1) / 2)
-#define EMPC_USUAL_STEPS \
-    (EMPC_USUAL_LAW_STEPS > EMPC_USUAL_STATUS_STEPS ? EMPC_USUAL_LAW_STEPS : EMPC_USUAL_STATUS_STEPS)
 #define EMPC_VECTOR(entry) _mm_load_si128((const __m128i *)(const void *)&(entry))
 
 static EMPC_ALWAYS_INLINE size_t empc_four_signs(size_t block, int lane, const __m128i *pairs)
@@ -240,11 +240,13 @@ static EMPC_ALWAYS_INLINE size_t empc_four_signs(size_t block, int lane, const _
 /* Moves on by one block. A walk that has its `end` idles in block 0: a branch would cost more. */
 static EMPC_ALWAYS_INLINE size_t empc_next_block(size_t block, const __m128i *pairs, ptrdiff_t *end)
 {
-    const size_t pattern = empc_four_signs(block, 0, pairs) + 8 * empc_four_signs(block, 4, pairs);
-    const ptrdiff_t taken = empc_block_exits[block][pattern], is_end = (ptrdiff_t)(0 - ((size_t)taken >> 63));
+    const size_t pattern = empc_four_signs(block, 0, pairs) + 16 * empc_four_signs(block, 4, pairs);
+    const __typeof__(empc_block_exits[0][0]) *exits = empc_block_exits[block];
+    EMPC_HOLD(exits); /* so that only one addition waits for the pattern */
+    const ptrdiff_t taken = exits[pattern];
 
-    *end |= taken & is_end;
-    return (size_t)(taken & ~is_end);
+    *end = taken < *end ? taken : *end;
+    return (size_t)(taken > 0 ? taken : 0);
 }
 
 /* The trees start in blocks 1 and 2. Each is walked while the other waits for its sums. */
@@ -260,11 +262,13 @@ static EMPC_ALWAYS_INLINE void empc_pass_blocks(int32_t links[2], const empc_wor
         pairs[k] = k % 2 ? _mm_sub_epi16(_mm_setzero_si128(), _mm_set1_epi32(pair)) : _mm_set1_epi32(pair);
     }
     for (int step = 0; step < EMPC_USUAL_STEPS; ++step) {
-        law = step < EMPC_USUAL_LAW_STEPS ? empc_next_block(law, pairs, &ends[0]) : law;
-        status = step < EMPC_USUAL_STATUS_STEPS ? empc_next_block(status, pairs, &ends[1]) : status;
-    }
-    for (int step = 0; (law | status) && step < EMPC_LAW_DEPTH + EMPC_STATUS_DEPTH; ++step) {
         law = empc_next_block(law, pairs, &ends[0]);
+        status = empc_next_block(status, pairs, &ends[1]);
+    }
+    for (int step = 0; law && step <= EMPC_LAW_DEPTH; ++step) {
+        law = empc_next_block(law, pairs, &ends[0]);
+    }
+    for (int step = 0; status && step <= EMPC_STATUS_DEPTH; ++step) {
         status = empc_next_block(status, pairs, &ends[1]);
     }
     links[0] = (int32_t)ends[0] + EMPC_NODE_COUNT;
@@ -293,8 +297,6 @@ static EMPC_INLINE void empc_find_leaves(int32_t links[2], const empc_word *word
 #else
 #define EMPC_UNROLL
 #endif
-/* Keeps a value in a register, which the compiler would otherwise work out anew at each level. */
-#define EMPC_HOLD(value) __asm__("" : "+r"(value))
 
 typedef struct {
     const int16_t *gains;
@@ -382,7 +384,7 @@ static EMPC_NEVER_INLINE void empc_find_leaves(int32_t links[2], const empc_word
 }
 #endif
 
-static EMPC_INLINE int32_t empc_apply_law(int32_t law, int output, const empc_word *words)
+static EMPC_INLINE int32_t empc_apply_law(size_t law, int output, const empc_word *words)
 {
     empc_sum sum = (empc_sum)EMPC_LAW_CONSTANT([law][output]);
 #define EMPC_ADD_TERM(i) \
@@ -413,7 +415,7 @@ static empc_status empc_run_within_limit(const int32_t *lanes, int32_t *outputs,
     }
     empc_find_leaves(links, words);
     for (int output = 0; output < EMPC_OUTPUT_COUNT; ++output) {
-        outputs[output] = EMPC_MIRRORED(empc_apply_law(-1 - links[0], output, words));
+        outputs[output] = EMPC_MIRRORED(empc_apply_law((size_t)(uint32_t)(-1 - links[0]), output, words));
     }
     return status == EMPC_OK && links[1] != ok ? EMPC_INFEASIBLE : status;
 }

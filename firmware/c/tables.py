@@ -77,12 +77,11 @@ def block_tables(controller: FixedController) -> tuple[dict[str, CArray], dict[s
     """What a PC holds besides, with its macros; none unless the law is a tree whose words fit."""
     if not isinstance(controller, TreeController) or not (blocks := blocks_of(controller)):
         return {}, {}
-    law, status = blocks.usual_steps
     return {
         "block_gains": CArray(16, True, blocks.gains),
         "block_constants": CArray(32, True, blocks.constants),
         "block_exits": _signed(blocks.exits),
-    }, {"NODE_COUNT": len(controller.nodes), "USUAL_LAW_STEPS": law, "USUAL_STATUS_STEPS": status}
+    }, {"NODE_COUNT": len(controller.nodes), "USUAL_STEPS": blocks.usual_steps}
 
 
 def has_halfword_planes(controller: FixedController) -> bool:

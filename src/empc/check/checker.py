@@ -86,8 +86,7 @@ def highest(f: Sequence[Any]) -> Any:
 
 
 def integers(values: Sequence[Fraction]) -> Line:
-    """The same numbers, times one positive factor."""
-    common = math.lcm(*(value.denominator for value in values))
+    common = math.lcm(*(value.denominator for value in values))  # one positive factor for all
     return [value.numerator * (common // value.denominator) for value in values]
 
 
@@ -144,8 +143,7 @@ class Piece(NamedTuple):
         return Piece(self.witness, [*self.rows, *rows], self.middle, self.half)
 
     def reach(self, f: Sequence[int]) -> int:
-        """GRID times the most that f is on the bounding box."""
-        return int(dot(f, self.middle) + dot(map(abs, f), self.half))
+        return int(dot(f, self.middle) + dot(map(abs, f), self.half))  # GRID·max f on the box
 
     def is_empty(self, is_needed: bool = False) -> bool:
         pairs = self.witness.weights(self.rows, is_needed)
@@ -163,8 +161,7 @@ class Piece(NamedTuple):
 
     def boxed(self) -> "Piece":
         """With a tight bounding box, which replaces the rows that it implies."""
-        n = len(self.half) - 1
-        axes = [[GRID * (i == k) for i in range(n + 1)] for k in range(n)]
+        axes = [[GRID * (i == k) for i in range(len(self.half))] for k in range(len(self.half) - 1)]
         ends = [(self.ceiling(axis), self.ceiling(negated(axis))) for axis in axes]
         middle = [*((up - down) // 2 for up, down in ends), GRID]
         half = [*(max(up + down, 0) // 2 + 1 for up, down in ends), 0]
@@ -241,12 +238,12 @@ class Tables:
         idle, *blocks = zip(*self.of("block")[:2], self.arrays["block_exits"], strict=True)
         for block, (pairs, ends, exits) in enumerate(blocks, 1):
             gains, lanes = [[pair[k : k + 2] for pair in pairs] for k in range(0, 16, 2)], []
-            for k, (own, left, right) in enumerate(zip(gains, *ends, strict=True)):
+            for own, left, right in zip(gains, *ends, strict=True):
                 sums = [self.in_x(flat([own[i::2], abs(d)])) for i, d in enumerate((left, right))]
-                lanes += [row := flat([own, left - right])] * (k != 3)
-                is_plane = k != 3 and row in planes and max(map(highest, sums)) < 2**31
+                lanes.append(row := flat([own, left - right]))
+                is_plane = row in planes and max(map(highest, sums)) < 2**31
                 require(is_plane or not any(flat(sums)), f"block {block} has a wrong plane")
-            for pattern in range(128):
+            for pattern in range(256):
                 link, taken = starts[block], exits[pattern]
                 while link >= 0 and (row := planes[nodes[link]]) in lanes:
                     link = links[link][~pattern >> lanes.index(row) & 1]
@@ -259,8 +256,7 @@ class Tables:
         return [self.arrays.get(f"{stem}_{kind}s", []) for kind in PARTS]
 
     def rows(self, stem: str) -> list[Line]:
-        """Each (c, d) of these tables, whatever their shape."""
-        gains, constants, _ = map(flat, self.of(stem))
+        gains, constants, _ = map(flat, self.of(stem))  # each row is (c, d), whatever the shape
         if stem == "rate":
             return [[gains[k // 2], d] for k, d in enumerate(constants)]
         n = len(gains) // max(len(constants), 1)
@@ -284,15 +280,13 @@ class Tables:
                 yield ~link, sign, part
                 continue
             sides = self.sides[sign][planes[link]]
-            missed = next((k for k in (0, 1) if part.reach(sides[k]) < 0), None)
-            if missed is None:
+            if (missed := next((k for k in (0, 1) if part.reach(sides[k]) < 0), None)) is None:
                 missed = next((k for k in (0, 1) if part.cut(sides[k]).is_empty()), None)
             pending += [(links[link][k], sign, part.cut(sides[k])) for k in (0, 1) if k != missed]
 
     def level(self, row: Sequence[int], shift: int, sign: int = 1) -> Level:
         """−floor(y / s) is floor((s − 1 − y) / s), which takes care of the mirror."""
-        f = self.in_x(row, sign)
-        f = f if sign > 0 else plus(negated(f), (1 << shift) - 1)
+        f = self.in_x(row) if sign > 0 else plus(negated(self.in_x(row, sign)), (1 << shift) - 1)
         return Level([a * (UNIT >> shift) for a in f], UNIT - (UNIT >> shift))
 
     def clamps(self, j: int) -> list[list[Level]]:
@@ -347,25 +341,22 @@ class Tables:
         if "MIRROR_AXIS" in self.defines:
             laws += [[*row, (1 << shift) - 1 - d, shift] for *row, d, shift in own]
         links = [[~(~k * count) if k < 0 else k for k in ks] for ks in self.arrays["node_links"]]
-        planes = [[plane] for plane in self.arrays["node_planes"]]
-        rows = {"planes": self.rows("plane"), "laws": laws}
+        planes, rows = self.arrays["node_planes"], {"planes": self.rows("plane"), "laws": laws}
         if not in_pages:
-            return rows | {"links": links, "node_planes": planes}
+            return rows | {"links": links, "node_planes": [[plane] for plane in planes]}
         # The nodes are sorted by plane. For each 8, the index has the first plane and the steps.
         order = sorted(range(len(links)), key=planes.__getitem__)
         place = {old: new for new, old in enumerate(order)}
         modulus = 1 << (len(links) - min(flat(links)) - 1).bit_length()
         found = {"links": [[place.get(k, k) % modulus for k in links[old]] for old in order]}
-        runs = [[planes[old][0] for old in order[k : k + 8]] for k in range(0, len(order), 8)]
+        runs = [[planes[old] for old in order[k : k + 8]] for k in range(0, len(order), 8)]
         steps = [sum(b - a << k for k, (a, b) in enumerate(pairwise(run))) for run in runs]
         found["plane_index"] = [[run[0] % 256, s] for run, s in zip(runs, steps, strict=True)]
         for name, table in rows.items():  # in a page, each column loses the zeros that it ends in
             for k in range(0, len(table), 256):
-                columns = zip(*table[k : k + 256], strict=True)
+                columns = zip(*(page := table[k : k + 256]), strict=True)
                 units = [(g := math.gcd(*column)) & -g or 1 for column in columns]
-                found[f"{name}{k // 256}"] = [
-                    [*map(floordiv, r, units)] for r in table[k : k + 256]
-                ]
+                found[f"{name}{k // 256}"] = [[*map(floordiv, row, units)] for row in page]
         return found
 
 
@@ -418,8 +409,7 @@ class ExactQp:
     """min z'Hz / 2 + z'F·(x, 1) subject to Az <= C·(x, 1), condensed from the model."""
 
     def __init__(self, model: Json, scales: list[Scale]) -> None:
-        size = len(model["variables"])
-        width = size + len(scales) + 1
+        width = (size := len(model["variables"])) + len(scales) + 1
         unit = [[Fraction(i == k) for i in range(width)] for k in range(width)]
         known = dict(zip(model["variables"], unit, strict=False)) | {"1": unit[-1]}
         for name, own, scale in zip(model["parameters"], unit[size:-1], scales, strict=True):
@@ -449,10 +439,9 @@ class ExactQp:
         if not (found := solve(table)):
             raise NotShownError("the cost is not strictly convex")
         # Times the determinant, these take (x, 1, multipliers) to −z and to the slacks.
-        self.determinant, self.effects = found
-        self.width, pairs = width - size, zip(self.A, self.C, strict=True)
-        det, zeros = self.determinant, [0] * len(rows)
-        self.slacks = [combined([det, *a], [c + zeros, *self.effects]) for a, c in pairs]
+        (self.determinant, self.effects), self.width = found, width - size
+        pairs = zip(self.A, (c + [0] * len(rows) for c in self.C), strict=True)
+        self.slacks = [combined([self.determinant, *a], [c, *self.effects]) for a, c in pairs]
 
     def multipliers(self, basis: Basis, entering: int | None = None) -> Solution | None:
         """None if the normals of `basis` are dependent. With `entering`, their shares in that."""
@@ -473,14 +462,12 @@ class ExactQp:
 
     def exchanges(self, basis: Basis, entering: int) -> list[Basis]:
         """If `entering` depends on `basis`, the bases in which it replaces another constraint."""
-        _, column = self.multipliers(basis, entering) or (1, [])
-        shares = zip(sorted(basis), column, strict=True)
+        shares = zip(sorted(basis), (self.multipliers(basis, entering) or (1, []))[1], strict=True)
         # If there are none, its slack is a sum of slacks, so no feasible point makes that negative.
         return [basis ^ {leaving, entering} for leaving, (share,) in shares if share > 0]
 
     def optimal_basis(self, point: list[int]) -> Basis:
-        """By the criss-cross method (Klafszky and Terlaky 1989)."""
-        basis: Basis = frozenset()
+        basis: Basis = frozenset()  # by the criss-cross method (Klafszky and Terlaky 1989)
         while found := self.multipliers(basis):
             values = [dot(row, point) for row in self.conditions(basis, found)[1]]
             if (i := next((i for i, value in enumerate(values) if value < 0), None)) is None:
@@ -520,9 +507,6 @@ class ExactQp:
                     later = [visit(other) for other in self.exchanges(basis, i)]
                     facets += [conditions[i]] * (not later and any(conditions[i]))
             yield Region(whole._replace(rows=[rows[i] for i in tight]), z, found[0], facets)
-
-
-# The closed loop
 
 
 class Step:
@@ -593,16 +577,15 @@ class Checker:
     def c_tables(self) -> str:
         tables, defines, saved = self.tables, self.tables.defines, self.model["tables"]
         found = {name for name in tables.arrays if not re.match("nodes|planes|laws|block_", name)}
-        # The first release's C has no running controller.
-        for name in sorted(found | saved.keys() - {"rows", "terms"}):
+        for name in sorted(found | saved.keys() - {"rows", "terms"}):  # the first release has none
             require(tables.arrays.get(name) == saved.get(name), f"empc_{name} differs")
         for name, value in self.model["defines"].items():
             require(defines.get(name) == value, f"EMPC_{name} differs")
         limits = [(1 << self.report["word_bits"][side] - 1) - 1 for side in ("input", "output")]
         require([tables.limit, tables.most] == limits, "a word's limit differs")
-        sizes = f"[{len(self.outputs)}][{len(self.inputs)}]"
-        is_same = not tables.is_tree or shape(saved["law_gains"][0]) == sizes
-        require(is_same and tables.size == len(self.inputs), "the signals differ")
+        m, n = len(self.outputs), len(self.inputs)
+        is_same = not tables.is_tree or shape(saved["law_gains"][0]) == f"[{m}][{n}]"
+        require(is_same and tables.size == n, "the signals differ")
         links, depths = tables.arrays["node_links"] * tables.is_tree, dict[int, int]()
         for node in reversed(range(len(links))):  # a cycle counts as too deep
             depths[node] = 1 + max(0 if k < 0 else depths.get(k, 2**30) for k in links[node])
@@ -615,9 +598,8 @@ class Checker:
 
     def verilog_tables(self) -> str:
         leave_out_if(not self.tables.is_tree, "it reads only a tree's, and this is a max-min law")
-        for name, table in (
-            memories := self.tables.memories("plane_index" in self.verilog)
-        ).items():
+        memories = self.tables.memories("plane_index" in self.verilog)
+        for name, table in memories.items():
             words = [*packed(table), 0][: max(len(table), 2)]
             tops = re.findall(rf"reg \[(\d+):0\] {name} \[{len(words) - 1}:0\];", self.verilog)
             require(len(tops) == 1, f"the memory {name} is misdeclared")
@@ -634,9 +616,7 @@ class Checker:
         largest = tables.defines.get("LARGEST_COORDINATE", tables.limit)
         words = {"word": -tables.limit} | ({} if tables.is_tree else {"coordinate": -largest})
         for name, array in (tables.arrays | words).items():
-            require(
-                fits(flat(array), types.get(name, "int64")), f"empc_{name} does not fit its type"
-            )
+            require(fits(flat(array), types.get(name, "int64")), f"empc_{name} exceeds its type")
         for stem in ("plane", "law", "coordinate", "row", "fallback", "rate"):
             limit = largest if stem == "row" else tables.limit
             is_stage = stem in ("fallback", "rate")
@@ -666,8 +646,8 @@ class Checker:
     def regions(self) -> list[Region]:
         self.require_tree()
         require(len(self.centre) == len(self.box.half), "the centre has another size")
-        found = []
-        for region in ExactQp(self.model, self.inputs).regions(self.box, self.centre):
+        qp, found = ExactQp(self.model, self.inputs), []
+        for region in qp.regions(self.box, self.centre):
             found.append(region._replace(law=region.law[: len(self.outputs)]))
             self.on_region(len(found))
         return found
