@@ -1,17 +1,13 @@
 """`make bench`: times empc beside its first release and its peers, for docs/performance.md."""
 
-import subprocess
-import sys
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import jinja2
 from matplotlib.figure import Figure
 
-from benchmarks import commands
-from benchmarks.c_vs_daqp import Timing, compare, host_daqp
+from benchmarks import commands, processors
 from benchmarks.compiler import Run, run_empc
 from benchmarks.machine import machine
 from benchmarks.ppopt_peer import ALGORITHMS, LEAST_RATIO, LEAST_SECONDS, PeerRun, race, time_limit
@@ -66,13 +62,6 @@ def families() -> dict[str, dict[str, Problem]]:
     }
 
 
-def against_daqp() -> list[Timing]:
-    with TemporaryDirectory() as folder, host_daqp() as daqp:
-        build = ["build", EXAMPLES / "lane_keeping_published.toml", "-o", folder]
-        subprocess.run([sys.executable, "-m", "empc", *build], check=True, capture_output=True)
-        return compare(Path(folder), daqp)
-
-
 def headlines(whole: commands.Commands, groups: dict[str, list[Row]]) -> dict[str, list[float]]:
     """For each comparison, the ratios of all problems, that of the published design first."""
     rows = [groups["lane keeping"][1], *(row for group in groups.values() for row in group)]
@@ -116,16 +105,18 @@ def main() -> None:
     for goal in ("size", "latency"):
         goals[goal] = run_empc(lane_keeping(7, precision={"optimize": goal}))
 
+    evaluated = processors.measure()
+
     template = Path(__file__).with_name("performance.md.jinja").read_text()
     page = jinja2.Template(template, trim_blocks=True, keep_trailing_newline=True).render(
-        headlines=headlines(whole, groups),
+        headlines=headlines(whole, groups) | processors.headlines(evaluated),
         commands=whole,
         release=commands.RELEASE,
         groups=groups,
         goals=goals,
-        daqp=against_daqp(),
+        processors=processors.section(evaluated),
         machine=machine(),
-        versions={name: version(name) for name in ("ppopt", "daqp", "numba")},
+        versions={name: version(name) for name in ("ppopt", "numba")},
         algorithms=len(ALGORITHMS),
         finalists=len(finalists),
         peer_seconds=LEAST_SECONDS,
