@@ -9,6 +9,7 @@ from empc.sim.closed_loop.scenario import known
 from empc.sim.closed_loop.scenario.setting import Setting
 from empc.synth.certificate.closed_loop.result import CertifiedSet
 from empc.synth.description.parameters import Memory, Role
+from empc.synth.fixed.words import to_lanes, to_values
 from empc.synth.kernels.lp_batch import maxima
 from empc.synth.kernels.rows import ball, box_rows, scaled_rows, unit_rows
 from empc.synth.mpqp.gauge import slopes
@@ -25,7 +26,14 @@ def previous_input(setting: Setting) -> Floats:
         return np.array(setting.scenario.u0)
     limits = setting.mpc.constraints
     pair = _rest(setting) if _starts_at_rest(setting) else setting.augmented.origin
-    return np.clip(setting.augmented.move @ pair, limits.u_min or -np.inf, limits.u_max or np.inf)
+    u = np.clip(setting.augmented.move @ pair, limits.u_min or -np.inf, limits.u_max or np.inf)
+    problem, plant = setting.mpc.problem, setting.mpc.plant
+    if problem.disturbance and plant.delay:  # the proof assumes that the delay holds counts
+        for k, name in enumerate(plant.input_names):
+            if converter := (problem.io or {}).get(name):
+                counts = (converter.format(name),)
+                u[k] = to_values(counts, to_lanes(counts, u[k : k + 1]))[0]
+    return np.asarray(u)
 
 
 def initial_states(

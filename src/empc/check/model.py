@@ -11,6 +11,7 @@ from empc.check.checker import FORMAT
 from empc.firmware.c import c_stem
 from empc.firmware.c.tables import integer_tables
 from empc.hdl.names import module_name
+from empc.synth.certificate.closed_loop.feedback import feedback_error
 from empc.synth.certificate.running import deployment_of
 from empc.synth.description.describe import describe
 from empc.synth.description.disturbed import DisturbedPlant
@@ -27,7 +28,7 @@ def model_of(build: Build) -> dict[str, Any]:
     loop: dict[str, Any] = {
         "verdict": build.closed_loop and build.closed_loop.verdict,
         "plants": [],
-        "observer": bool(build.problem.observer and build.certified),
+        "periphery": bool(controller.periphery and build.certified),
     }
     model = {
         "format": FORMAT,
@@ -42,18 +43,20 @@ def model_of(build: Build) -> dict[str, Any]:
         if region := build.certified:
             seen = deployment_of(describe(Mpc.of(build.problem)), controller).with_signals
             loop["point"] = Polytope(region.A, region.b).chebyshev_ball()[0].tolist()
-            loop["plants"] = [_plant(plant) for plant in seen.vertices or [seen]]
+            loop["plants"] = [_plant(plant, controller) for plant in seen.vertices or [seen]]
     tables = {name: table.values.tolist() for name, table in integer_tables(controller).items()}
     return model | {"defines": _defines(controller), "tables": tables}
 
 
-def _plant(loop: DisturbedPlant) -> dict[str, Any]:
+def _plant(loop: DisturbedPlant, controller: FixedController) -> dict[str, Any]:
     # An output's range ends at the rounded quotient: 10·u ≤ 1 is kept as u ≤ 0.1, which is more.
     sizes = np.where(loop.limits_input, abs(loop.G).sum(axis=1), 1)
     loop = replace(loop, G=loop.G / sizes[:, None], g=loop.g / sizes)
+    loop = replace(loop, noise=loop.noise + feedback_error(controller))
     keys = "A", "B", "E", "drift", "w_min", "w_max", "noise", "G", "g"
-    signals = {"states": len(loop.A) - len(loop.signals), "changing": loop.changing}
-    return {key: getattr(loop, key).tolist() for key in keys} | signals
+    signals = {"changing": loop.changing, "computed": loop.computed}
+    states = {"states": len(loop.A) - len(loop.signals)}
+    return {key: getattr(loop, key).tolist() for key in keys} | states | signals
 
 
 def _defines(controller: FixedController) -> dict[str, int | None]:

@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from empc.base.arrays import Bools, Floats
+from empc.synth.certificate.closed_loop.feedback import feedback_error
 from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.words import WordFormat
@@ -46,13 +47,14 @@ def spans(formats: tuple[WordFormat, ...]) -> tuple[Floats, Floats]:
 
 
 def measurement_error(loop: DisturbedPlant, controller: FixedController) -> Floats:
-    """The bound on |e| for each state: the noise, half a step, and the conversion's rounding.
+    """The bound on |e| for each state: the noise, half a step, and the conversions' rounding.
 
     A signal is its word, so it has none.
     """
     middle, half = spans(controller.parameters)
     steps = np.array([f.lsb for f in controller.parameters])
     error: Floats = loop.noise + steps / 2 + ROUNDING * (abs(middle) + half)
+    error += feedback_error(controller)
     error[list(loop.signals)] = 0
     return error
 

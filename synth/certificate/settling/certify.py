@@ -14,7 +14,6 @@ from empc.synth.certificate import geometry
 from empc.synth.certificate.closed_loop.result import CertifiedSet
 from empc.synth.certificate.closed_loop.step import ROUNDING, spans
 from empc.synth.certificate.settling.escape import find_escape
-from empc.synth.certificate.settling.feedback import feedback_error
 from empc.synth.certificate.settling.image import ClampedLaw, ScaledLoop
 from empc.synth.certificate.settling.phase import Phase, UnsettledError
 from empc.synth.certificate.settling.result import Settled, SettlingProof
@@ -87,9 +86,7 @@ class SettlingTask:
         if not np.isfinite(loops[0].size).all():
             raise UnsettledError("the plant's numbers overflow; choose other units")
         phases = [Phase.of(x, self.partition.feasible_rows, self.options, progress) for x in loops]
-        # The proof of the certified set takes each past output to be at its nearest word.
-        known = None if feedback_error(controller).any() else self.certified
-        if known and (self.corners @ known.A.T <= known.b).all():
+        if (known := self.certified) and (self.corners @ known.A.T <= known.b).all():
             # It is kept without a disturbance only if that is one of the cases proved.
             covered = 1 + ((plant.w_min <= 0) & (plant.w_max >= 0)).all()
             phases[:covered] = [replace(p, known=self._widened(known)) for p in phases[:covered]]

@@ -17,7 +17,6 @@ import numpy as np
 from empc.base.arrays import Floats, Ints
 from empc.synth.certificate.closed_loop.leaves import clamped_laws
 from empc.synth.certificate.closed_loop.step import ROUNDING, measurement_error, spans
-from empc.synth.certificate.settling.feedback import feedback_error
 from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.fixed.tree import TreeController
 from empc.synth.kernels.reach import image_support, intersect, locate
@@ -69,7 +68,7 @@ class ScaledLoop:
         size = x + abs(plant.A) @ x + abs(plant.B) @ (abs(offsets) + output_half)
         size += abs(plant.E) @ (abs(w) + w_half) + abs(plant.drift)
         A, B, E = (M / half[:, None] for M in (plant.A * half, plant.B * steps, plant.E * w_half))
-        error = (measurement_error(plant, controller) + feedback_error(controller)) / half
+        error = measurement_error(plant, controller) / half
         lsbs = np.array([word.lsb for word in controller.parameters])
         return cls(pieces, A, B, E, drift / half, error, lsbs / half, size / half)
 

@@ -8,12 +8,14 @@ import pytest
 from empc.base.progress import silent
 from empc.build import compile_problem
 from empc.build.stages import prove_loop
+from empc.sim.closed_loop import simulate
 from empc.store.report import make_report
 from empc.synth.certificate.running import deployment_of
 from empc.synth.description.describe import describe
 from empc.synth.description.mpc import Mpc
 from empc.synth.fixed.words import Status, to_lanes, to_values
 from empc.synth.mpqp.online import solve_online
+from empc.synth.problem import Scenario
 from tests.support.deployed import (
     ANY_SET,
     CONVERTERS,
@@ -218,3 +220,9 @@ def test_a_nominal_design_is_refuted_by_a_step_that_replays(name):
 def test_an_enclosure_refutes_nothing_and_the_verdict_says_what_to_change(name):
     found = built_loop(name, robust=False).closed_loop
     assert found.verdict == "undecided" and found.reason.endswith("make the design robust")
+
+
+@pytest.mark.parametrize("name", ["converters, delay", "observer, delay", "constant reference"])
+def test_a_worst_case_simulation_starts_as_the_proof_assumes(name):
+    build, scenario = built_loop(name), Scenario(disturbance="worst-case", runs=40, steps=20)
+    assert simulate(build.problem, build.design, scenario, certified=build.certified).passed

@@ -1,7 +1,6 @@
 """How well the running controller turns its outputs into the words of the past outputs."""
 
 from fractions import Fraction
-from itertools import cycle
 
 import numpy as np
 
@@ -12,13 +11,17 @@ from empc.synth.fixed.controller import Shell
 def feedback_error(controller: Shell) -> Floats:
     """For each parameter, how much more than half a step the input stage can put it off.
 
-    The stage's gain is rounded, so between two ranges it may miss the nearest word. The parameters
-    that it computes must all be past outputs.
+    The stage's gain is rounded, so between two ranges it may miss the nearest word. An output's
+    converter is left to the loop's noise.
     """
     errors, limit = np.zeros(len(controller.parameters)), controller.output_limit
     if not (stage := controller.input_stage):
         return errors
-    for k, output in zip(stage.positions, cycle(controller.outputs)):
+    reads = stage.gains[: stage.parameter_count, len(stage.measurements) :][:, : stage.past]
+    for k, place in np.argwhere(reads).tolist():
+        output = controller.outputs[j := place % len(controller.outputs)]
+        if controller.actuators[j] != output:
+            continue
         word, unit = controller.parameters[k], Fraction(1, 2 ** int(stage.shifts[k]))
         slope = int(stage.gains[k].sum()) * unit - Fraction(output.lsb) / Fraction(word.lsb)
         start = (Fraction(output.offset) - Fraction(word.offset)) / Fraction(word.lsb)
