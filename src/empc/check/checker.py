@@ -590,7 +590,7 @@ class Checker:
         for node in reversed(range(len(links))):  # a cycle counts as too deep
             depths[node] = 1 + max(0 if k < 0 else depths.get(k, 2**30) for k in links[node])
         for tree in ("LAW", "STATUS"):
-            most = min(defines.get(f"{tree}_DEPTH", defines.get("DEPTH", 0)), len(links))
+            most = min(defines.get(f"{tree}_DEPTH") or defines.get("DEPTH") or 0, len(links))
             require(depths.get(defines.get(f"{tree}_ROOT", -1), 0) <= most, "a walk may stop short")
         if "NODE_COUNT" in defines:
             tables.require_blocks(tables.arrays["node_planes"], links)
