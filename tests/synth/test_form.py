@@ -52,7 +52,7 @@ def test_twelve_states_in_one_coordinate_keep_a_tree():
 
 def test_the_probe_estimates_a_trees_work(monkeypatch):
     roots, real = [], build.law_root
-    monkeypatch.setattr(build, "law_root", lambda *given: roots.append(real(*given)) or roots[-1])
+    monkeypatch.setattr(build, "law_root", lambda *a, **k: roots.append(real(*a, **k)) or roots[-1])
     design_of(lane_keeping(3))
     estimate = grow.probe(*roots[0], np.inf)
     assert estimate / 10 < grow.probe(*roots[0], estimate / 10) < estimate / 2

@@ -510,7 +510,10 @@ class ExactQp:
 
 
 class Step:
-    """The state s steps to As + Bu + Ew + drift. Its word is within `error` of it."""
+    """The state s steps to As + Bu + Ew + drift. Its word is within `error` of it.
+
+    The entries after the first `states` are signals from outside, which are words themselves.
+    """
 
     def __init__(self, plant: Json, region: Json, inputs: list[Scale], outputs: list[Scale]):
         def exact(value: Any) -> Any:
@@ -518,8 +521,14 @@ class Step:
 
         self.plant = {key: exact(value) for key, value in plant.items()}
         self.set = list(zip(exact(region["A"]), exact(region["b"]), strict=True))
-        self.inputs, self.outputs = inputs, outputs
+        self.inputs, self.outputs, self.states = inputs, outputs, plant.get("states", len(inputs))
         self.error = [abs(e) + s.step / 2 for e, s in zip(self.plant["noise"], inputs, strict=True)]
+        self.error[self.states :] = [Fraction(0)] * (len(inputs) - self.states)
+        self.kept = [(a, b) for a, b in self.set if any(a[: self.states])]
+        for a, b in self.set:  # A row on signals alone is assumed, unless the controller sets one.
+            free = plant.get("changing" if any(a[: self.states]) else "computed", [])
+            is_kept = not any(a[k] for k in free) or highest(self.in_x(a, -b)) <= 0
+            require(is_kept, "a change of a signal may leave the set")
 
     def in_x(self, a: Exact, constant: Fraction, stretch: int = 1) -> Exact:
         """a·s + constant, where s = middle + `stretch`·half·x."""
@@ -550,7 +559,7 @@ class Step:
         plant, n = self.plant, len(self.inputs)
         rows = list(zip(plant["G"], plant["g"], strict=True))
         steps = [(row[:n], row[n:], -bound) for row, bound in rows if any(row[n:])]
-        for a, bound in [*self.set, *((row[:n], b) for row, b in rows if not any(row[n:]))]:
+        for a, bound in [*self.kept, *((row[:n], b) for row, b in rows if not any(row[n:]))]:
             effects = zip(combined(a, plant["E"]), plant["w_min"], plant["w_max"], strict=True)
             worst = sum(max(effect * low, effect * high) for effect, low, high in effects)
             constant = worst + dot(a, plant["drift"]) - bound
@@ -800,6 +809,10 @@ class Checker:
                 return  # later claims rest on earlier ones
             except LeftOutError as reason:
                 yield "left out", name, str(reason)
+        if self.model["closed_loop"].get("periphery"):
+            yield "left out", "the observer's and converters' errors", "model.json has their bounds"
+        if (self.report.get("settling") or {}).get("verdict") == "proved":
+            yield "left out", "the loop settles", "only `empc verify` repeats that proof"
 
 
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)

@@ -28,6 +28,7 @@ from empc.synth.mpqp.extension import Pieces
 from empc.synth.problem import formulate
 from tests.support.cases import case
 from tests.support.commands import run
+from tests.support.deployed import built_loop
 from tests.support.exact_mpc import ExactMpc
 from tests.support.paths import ROOT
 from tests.support.plants import random_problem
@@ -420,3 +421,30 @@ def test_each_vertex_of_an_uncertain_plant_is_checked(tmp_path):
 def test_what_it_cannot_decide_is_named():
     found = empc.load(Path(__file__).parents[1] / "store/samples/format3_max_min.empc").check()
     assert found and len(found.not_run) == 6 and all("max-min" in line for line in found.not_run)
+
+
+def _with_row(row, bound):
+    def change(report):
+        region = report["closed_loop"]["set"]
+        region["A"], region["b"] = [*region["A"], row], [*region["b"], bound]
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("row", "bound"),
+    [([0.001, 0, 0, 1], 2.9), ([0, 0, 1, 0], 4.9)],
+    ids=["a state's room depends on a reference that jumps", "an integral is limited"],
+)
+def test_nothing_is_assumed_of_the_signals_beyond_the_claim(tmp_path, row, bound):
+    Controller(built_loop("integral")).write(tmp_path)
+    assert empc.load(tmp_path).check().not_run == ()
+    edit(tmp_path / "report.json", _with_row(row, bound))
+    assert [name[:15] for name in failures(tmp_path)] == ["the closed loop"]
+
+
+def test_it_names_the_observers_bound_and_settling_as_left_out(tmp_path):
+    found = Controller(built_loop("observer")).check()
+    assert found and [line[:14] for line in found.not_run] == ["the observer's"]
+    found = empc.compile(empc.Problem(**WINDY, settling={})).check()
+    assert found and [line[:16] for line in found.not_run] == ["the loop settles"]
