@@ -4,11 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from empc.base.arrays import Ints
 from empc.base.errors import InputError, ToolError, require_choice
 from empc.base.progress import Progress
 from empc.boards.mcu.catalog import CPUS
+from empc.firmware.c.binding import c_source
 from empc.sim.choices import BACK_ENDS, Simulator, Target
+from empc.sim.host.c import run_c
 from empc.sim.host.micropython import find_micropython, run_micropython
 from empc.sim.mcu.run import require_emulator, run_mcu
 from empc.sim.rtl.simulators import choose_simulator
@@ -58,9 +62,20 @@ def runners(
     if target == "mcu":
         run = partial(run_mcu, controller, firmware / "c")
         return {f"the C on an emulated {cpu.name}": partial(run, cpu=cpu) for cpu in CPUS}
+    if target == "c":
+        return {"the C firmware": partial(_run_both_c_paths, controller, firmware / "c")}
     run = partial(run_lanes, target, controller, build_dir)
-    run = partial(run, simulator=simulator, stress=True, progress=progress)
-    return {"the C firmware" if target == "c" else "the gateware": run}
+    return {"the gateware": partial(run, simulator=simulator, stress=True, progress=progress)}
+
+
+def _run_both_c_paths(controller: FixedController, folder: Path, lanes: Ints) -> tuple[Ints, Ints]:
+    """The portable path's answers, but where this computer's vector path gives wrong ones."""
+    outputs, status = run_c(controller, folder, lanes)
+    if b"EMPC_BLOCKS" in c_source(controller, folder).read_bytes():
+        own = run_c(controller, folder, lanes, flags=("-O2",))
+        if not all(map(np.array_equal, own, controller.evaluate_lanes(lanes))):
+            return own
+    return outputs, status
 
 
 def affordable(subject: str, controller: FixedController, vectors: int) -> int:

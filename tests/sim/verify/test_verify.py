@@ -77,11 +77,14 @@ def test_the_vectors_reach_what_all_words_together_reach():
     assert np.array_equal(lanes, make_vectors(design, samples=0)[0])
 
 
-def test_a_corrupted_c_table_fails_that_check_alone(tmp_path):
+@pytest.mark.parametrize("table", ["plane_gains", "block_gains"])
+def test_a_corrupted_c_table_fails_that_check_alone(tmp_path, table):
     folder = tmp_path / "firmware" / "c"
     write_c(cart_design().controller, folder)
     source = folder / "cart_mpc.c"
-    source.write_text(re.sub(r"(plane_gains\[.* = \{\s+\{)", r"\g<1>-1 * ", source.read_text()))
+    # A block's first row is unused.
+    first = rf"({table}\[.* = \{{\s+(\{{\{{0.*\s+\{{)?\{{)"
+    source.write_text(re.sub(first, r"\g<1>-1 * ", source.read_text()))
     failed = failures(cart_design(), tmp_path, ["c"])
     assert list(failed) == ["the C firmware equals the model"]
     assert "vectors differ; at position = " in failed["the C firmware equals the model"]
