@@ -9,11 +9,11 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint kernels yosys emulator bench
 
-# The build comes first, since it needs none of the large tools.
+# The build comes first, since it needs none of the large tools. A given clock takes one routing.
 demo: .venv/compiler
 	$(BIN)/empc build examples/lane_keeping.toml -o build/lane_keeping
 	$(MAKE) --no-print-directory .venv/demo
-	$(BIN)/empc bitstream build/lane_keeping --board ulx3s-85f
+	$(BIN)/empc bitstream build/lane_keeping --board ulx3s-85f --clock 50
 	$(BIN)/empc verify build/lane_keeping
 
 # The workers fill every core, so BLAS threads would only spin.
