@@ -26,7 +26,8 @@ _ALSO_CALLED = {"ts": "dt", "n": "prediction", "np": "prediction", "nc": "contro
 class Table(BaseModel):
     """A table of the problem file, at `key`. Its `check_against` compares it with other tables."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    # Deferred, since a command validates few tables on their own.
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     key: ClassVar[str] = ""
 

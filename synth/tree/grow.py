@@ -5,9 +5,10 @@ exactly. The plane with the least Lᵖ + Rᵖ over those counts wins. If size or
 small subtrees are then grown again from the runners-up, and the best one is kept.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from empc.synth.kernels.splitting import best_splits, contact_moments
 from empc.synth.problem.options import Objective
 from empc.synth.tree.tree import Split, Subtree, depth, size
 
+T = TypeVar("T")
+
 # A small p favours few nodes, a large one a low depth; below 4 the tree degenerates into chains.
 _POWER = {"balanced": 5.0, "size": 5.0, "latency": 8.0}
 _RUNNERS_UP = 4
@@ -28,8 +31,12 @@ _RUNNERS_UP = 4
 _REGROWN_NODES = {"size": 60, "latency": 400}
 # The subtrees below this level are handled in parallel.
 _FORK_LEVEL = 4
+# With fewer vertices, threads lose more in waiting for Python than they gain in the kernels.
+_THREADED_VERTICES = 20_000
 # A balanced tree is grown again where at most this share of its nodes set its depth.
 _OUTLIERS = 0.005
+# And where it is this many times as deep as a full tree of its size.
+_DEEPEST = 1.8
 # A probe follows so many cells of each level. A node, rounded, is as dear as so many vertices.
 _PROBED, _NODE_WORK = 32, 1000
 
@@ -73,17 +80,23 @@ def grow(root: Cell, rules: Rules, goal: Objective, max_nodes: int, progress: Pr
             return subtree if subtree >= 0 else grown[~subtree]
         return replace(subtree, below=graft(subtree.below), above=graft(subtree.above))
 
+    def each(function: Callable[[T], Subtree], jobs: Iterable[T]) -> list[Subtree]:
+        is_large = len(root[0]) >= _THREADED_VERTICES
+        return parallel_map(function, jobs) if is_large else list(map(function, jobs))
+
     def improved(ceiling: int, aim: Objective = goal) -> list[Subtree]:
         jobs, improver = zip(forks, grown, strict=True), replace(grower, goal=aim)
-        return parallel_map(lambda job: improver.improve(*job, _FORK_LEVEL, ceiling), jobs)
+        return each(lambda job: improver.improve(*job, _FORK_LEVEL, ceiling), jobs)
 
     top = fork(root, 0)
-    grown = parallel_map(lambda cell: grower.counted(cell, _FORK_LEVEL), forks)
+    grown = each(lambda cell: grower.counted(cell, _FORK_LEVEL), forks)
     if goal == "balanced":
         whole = graft(top)
         ceiling = depth(whole)
         while ceiling and _overshoot(whole, ceiling - 1) <= _OUTLIERS * size(whole):
             ceiling -= 1
+        if size(whole) > _REGROWN_NODES["latency"]:  # ties can leave a long chain
+            ceiling = min(ceiling, int(_DEEPEST * np.log2(size(whole))))
         grown = improved(ceiling, "latency")
     if goal == "size":
         grown = improved(depth(graft(top)))

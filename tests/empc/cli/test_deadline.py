@@ -89,7 +89,7 @@ def test_micropython_is_warned_of_too_and_only_when_it_is_late(buck, copy):
     [(12.5, 13, None), (12, 60, "higher --clock"), (12, 12.2, "--optimize latency")],
 )
 def test_an_fpga_is_judged_at_the_clock_of_its_image(clock, fmax, remedy, buck, monkeypatch):
-    monkeypatch.setattr(Toolchain, "synthesize", lambda tools, core: (4, 0))
+    monkeypatch.setattr(Toolchain, "synthesize", lambda tools, *_: (4, 0))
     monkeypatch.setattr(Toolchain, "place_and_route", lambda tools, mhz: (fmax, 1000))
     monkeypatch.setattr(Toolchain, "pack", lambda tools: tools._folder / "top.il")
     made = as_json("bitstream", buck, "--board", "ulx3s-12f", "--clock", clock)

@@ -21,7 +21,7 @@ def browser():
 @pytest.fixture(autouse=True)
 def without_back_ends(monkeypatch):
     """Random tables need not suit any board."""
-    monkeypatch.setattr(report, "latency_cycles", lambda _: 1)
+    monkeypatch.setattr("empc.hdl.export.latency_cycles", lambda _: 1)
     for rows in ("fpga_rows", "mcu_rows"):
         monkeypatch.setattr(render, rows, lambda *_: [])
 

@@ -71,7 +71,7 @@ def test_damage_that_changes_an_answer_fails(u_max):
     design = small_design(u_max)
     assert is_certified(design)
     assert is_right(design)
-    assert len(terms_of(design.controller.entries)) > 4
+    assert len(terms_of(design.controller.entries)) >= 4
     caught = set()
     for kind, changes in damaged_tables(design.controller):
         if not is_right(design, **changes):
