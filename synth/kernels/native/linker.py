@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec
 from pathlib import Path
@@ -115,6 +116,8 @@ def _toolchain() -> str:
 
 @cache
 def _engine() -> llvm.ExecutionEngine:
+    if sys.platform != "linux":  # untried there, so let numba name whatever else its code calls
+        import_module("numba.core.registry").cpu_target.target_context.refresh()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     for name, address in _symbols().items():
