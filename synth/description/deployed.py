@@ -16,54 +16,18 @@ from empc.base.numerics import block_diag
 from empc.synth.description.describe import Description
 from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.description.dynamics import operating_point
-from empc.synth.description.estimate_error import EstimateError, states_converge
+from empc.synth.description.estimate_error import EstimateError
+from empc.synth.description.output_errors import HALF, OutputErrors
 from empc.synth.description.parameters import Role
 from empc.synth.description.sensors import sensor_rows
 from empc.synth.description.stage_constraints import RANGE, StageRows
 from empc.synth.fixed.words import WordFormat
 from empc.synth.problem import Disturbance
-from empc.synth.problem.problem import BankMember
 from empc.synth.sets import Polytope, Zonotope
 
-# Half a count or step, and a little for the rounded gain that converts it.
-_HALF = 0.505
-_SAME = 1e-9  # of a range or a count
+_SAME = 1e-9  # of a range
 _RATES = "du_min, du_max"
-SENSOR_RANGE = "a sensor's range"
-
-
-def uncovered_feature(described: Description) -> str | None:
-    """The feature, if any, that no such plant describes."""
-    mpc, problem, stage = described.mpc, described.mpc.problem, described.input_stage
-    added = problem.observer.disturbance if problem.observer else "none"
-    counts = {word.name: abs(word.lsb) for word in stage.converters}
-    steps = np.array([counts.get(name, 0) for name in mpc.plant.input_names])
-    rates = np.zeros(len(steps)) if stage.rates is None else stage.rates
-    features = {
-        "a family of plants": problem.family,
-        "substeps": mpc.horizon.substeps > 1,
-        "measured or estimated disturbances of an uncertain plant": (
-            problem.is_uncertain and mpc.plant.measured_names
-        ),
-        "an estimated output disturbance": added == "output",
-        "an estimated input disturbance beside plant.D": (
-            added == "input" and np.any(mpc.plant.D or 0)
-        ),
-        "an observer whose states converge only with its estimated disturbances": (
-            stage.estimator and not states_converge(stage.estimator, len(mpc.plant.A))
-        ),
-        "a rate limit of less than one count a sample": (
-            (rates > 0) & (rates < (1 - _SAME) * steps)
-        ).any(),
-    }
-    return next((name for name, used in features.items() if used), None)
-
-
-def uncovered(described: Description) -> str | None:
-    """`uncovered_feature`, or what is left out of a bank's selector."""
-    problem = described.mpc.problem
-    of_bank = problem.uncovered if isinstance(problem, BankMember) else None
-    return uncovered_feature(described) or of_bank
+_SENSOR_RANGE = "a sensor's range"
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,9 +139,10 @@ class Deployment:
         w = Zonotope.box(np.minimum(plant.w_min, 0), np.maximum(plant.w_max, 0))
         unknown = plant.E[:n] @ w if not plant.vertices else self._model_error()
         unknown += self._F[:n] @ Zonotope.box(np.negative(off), off)
-        read = self.stated_sensor_errors + _HALF * abs(_steps(self._sensors))
-        read += abs(estimator.sensors[:, -len(self._counts) :]) @ self._set_errors
-        unknown += self.described.plant.B @ Zonotope.box(-self._set_errors, self._set_errors)
+        read = self.stated_sensor_errors + HALF * abs(_steps(self._sensors))
+        when_set = self._outputs.when_set
+        read += abs(estimator.sensors[:, -len(when_set) :]) @ when_set
+        unknown += self.described.plant.B @ Zonotope.box(-when_set, when_set)
         start = _steps(self.formats.parameters[:n]) / 2
         return EstimateError(estimator, unknown, start, read, self.formats.rounding[:n])
 
@@ -208,15 +173,15 @@ class Deployment:
 
     def _converted(self, plant: DisturbedPlant) -> DisturbedPlant:
         """With the errors of readings and counts, and the margins that they take."""
-        noise, n, is_counted = plant.noise.copy(), self._states, self._counts > 0
+        noise, n, is_counted = plant.noise.copy(), self._states, self._outputs.counts > 0
         if self.estimate_error:  # it used the reading, which the word only rounds
-            off = [_HALF * word.lsb for word in self._measured]
+            off = [HALF * word.lsb for word in self._measured]
         else:
             off = [self._reading_error(word) for word in self._measured]
             for k, word in enumerate(self.formats.parameters[:n]):
-                noise[k] += _HALF * self._count_of(word.name) + self._error_of(word.name)
-        noise[list(plant.past_outputs)] = self._past_noise
-        plant = plant.also_disturbed(plant.B[:, is_counted], self._count_errors[is_counted])
+                noise[k] += HALF * self._count_of(word.name) + self._error_of(word.name)
+        noise[list(plant.past_outputs)] = self._outputs.of_past
+        plant = plant.also_disturbed(plant.B[:, is_counted], self._outputs.of_counts[is_counted])
         plant = plant.also_disturbed(self._F, np.array(off))
         for key, rows in self._ranges.items():
             plant = plant.also_constrained(rows, key)
@@ -235,13 +200,13 @@ class Deployment:
         is_clamped = (np.count_nonzero(rows.A, axis=1) == 1) & (
             reach <= rows.b + _SAME * abs(on_input) @ spans
         )
-        margins = abs(on_input) @ self._count_errors * ~is_clamped
+        margins = abs(on_input) @ self._outputs.of_counts * ~is_clamped
         if error := self.estimate_error:
             on_state = np.flatnonzero(rows.A[:, : self._states].any(axis=1))
             margins[on_state] += error.support(rows.A[on_state, : self._states])
             # A delayed input from before the start need not be a word or a count.
             past = abs(rows.A[on_state][:, self.physical.past_outputs])
-            margins[on_state] += past @ np.resize(self._set_errors, past.shape[1])
+            margins[on_state] += past @ np.resize(self._outputs.when_set, past.shape[1])
         return Polytope(rows.A, rows.b - margins)
 
     @cached_property
@@ -258,50 +223,31 @@ class Deployment:
             box = Polytope.box(
                 np.where(low > least, low + off, -np.inf), np.where(high < most, high - off, np.inf)
             )
-            return {SENSOR_RANGE: box.preimage(axes)}
+            return {_SENSOR_RANGE: box.preimage(axes)}
         # The past output that reaches a sensor through D may be anywhere within its limits.
         direct = error.estimator.sensors[:, -len(self.formats.outputs) :]
         reach = np.sort(direct[..., None] * _ends(self.formats.outputs).T, axis=2).sum(axis=1)
         low, high = _ends(self._sensors) - reach.T
         box = Polytope.box(low + error.sensor_errors, high - error.sensor_errors)
-        found = {SENSOR_RANGE: box.preimage(error.sensors @ axes)}
+        found = {_SENSOR_RANGE: box.preimage(error.sensors @ axes)}
         if plant.vertices:
             found[RANGE] = Polytope.box(*_ends(words)).preimage(axes)
         return found
 
     @cached_property
-    def _set_errors(self) -> Floats:
-        """How far a past output is from the true input, after a reset or when it was set."""
-        outputs, u_op = self.formats.outputs, operating_point(self.described.mpc.plant)[1]
-        beyond = abs(u_op - u_op.clip(*_ends(outputs)))
-        return np.asarray(np.where(self._counts > 0, self._counts, _steps(outputs)) / 2 + beyond)
-
-    @cached_property
-    def _count_errors(self) -> Floats:
-        """How far each output's count can be from its word.
-
-        A limit between two counts moves inwards, and so may a rate limit. That also counts from the
-        past count, whereas the word's counts from the past output's parameter.
-        """
-        errors, rates, n = self._counts.copy(), self.described.input_stage.rates, self._states
-        if rates is not None:
-            m = len(errors)
-            steps = 2 * _steps(self.formats.outputs) + 2 * _steps(self.formats.parameters[n:][:m])
-            errors += (self._past_noise[:m] + steps) * np.isfinite(rates).any(axis=0) * (errors > 0)
-        return errors
-
-    @cached_property
-    def _past_noise(self) -> Floats:
-        """How far a past output's parameter is from its count, beyond the rounding to a word."""
-        past, m = list(self.physical.past_outputs), len(self._counts)
-        noise = (_HALF - 0.5) * _steps(self.formats.parameters)[past]
-        if self.described.input_stage.rates is not None:  # the newest includes the remainder
-            noise[:m] += self._counts / 2 + _steps(self.formats.outputs)
-        return np.asarray(noise * np.resize(self._counts > 0, len(past)))
+    def _outputs(self) -> OutputErrors:
+        words, mpc = self.formats.outputs, self.described.mpc
+        return OutputErrors(
+            words,
+            np.array([self._count_of(word.name) for word in words]),
+            _steps(self.formats.parameters)[list(self.physical.past_outputs)],
+            self.described.input_stage.rates,
+            operating_point(mpc.plant)[1],
+        )
 
     def _reading_error(self, word: WordFormat) -> float:
         """How far a measured disturbance is from its reading, and from its word."""
-        return _HALF * (self._count_of(word.name) + word.lsb) + self._error_of(word.name)
+        return HALF * (self._count_of(word.name) + word.lsb) + self._error_of(word.name)
 
     def _error_of(self, name: str) -> float:
         table = cast(Disturbance, self.described.mpc.problem.disturbance)
@@ -313,10 +259,6 @@ class Deployment:
     @cached_property
     def _converters(self) -> dict[str, WordFormat]:
         return {word.name: word for word in self.described.input_stage.converters}
-
-    @cached_property
-    def _counts(self) -> Floats:
-        return np.array([self._count_of(word.name) for word in self.formats.outputs])
 
     @cached_property
     def _sensors(self) -> list[WordFormat]:

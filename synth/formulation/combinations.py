@@ -2,10 +2,10 @@
 
 from empc.base.errors import InputError
 from empc.base.wording import either, listed
-from empc.synth.description.deployed import uncovered_feature
 from empc.synth.description.describe import Description
 from empc.synth.description.mpc import Mpc
 from empc.synth.description.remedies import without_lqr_gain, without_terminal_set
+from empc.synth.description.uncovered import uncovered_feature
 
 
 def check_combination(mpc: Mpc) -> None:

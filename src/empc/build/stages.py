@@ -18,11 +18,11 @@ from empc.synth.certificate.closed_loop import ClosedLoop, certify_loop
 from empc.synth.certificate.design import Design
 from empc.synth.certificate.running import deployment_of
 from empc.synth.certificate.settling import SettlingProof
-from empc.synth.description.deployed import uncovered
 from empc.synth.description.describe import describe
 from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.description.mpc import Mpc
 from empc.synth.description.uncertain import narrowing
+from empc.synth.description.uncovered import uncovered
 from empc.synth.fixed.exact_input_stage import InputStage
 from empc.synth.fixed.max_min import MaxMinController
 from empc.synth.fixed.output_stage import OutputStage

@@ -8,10 +8,11 @@ import numpy as np
 
 from empc.base.wording import listed, rounded_up
 from empc.synth.certificate.running import deployment_of
-from empc.synth.description.deployed import Deployment, uncovered
+from empc.synth.description.deployed import Deployment
 from empc.synth.description.describe import describe
 from empc.synth.description.estimate_error import EstimateError
 from empc.synth.description.mpc import Mpc
+from empc.synth.description.uncovered import uncovered
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.max_min import MaxMinController
 from empc.synth.fixed.words import WordFormat
