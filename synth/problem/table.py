@@ -23,6 +23,16 @@ from empc.synth.reading.text import folded
 _ALSO_CALLED = {"ts": "dt", "n": "prediction", "np": "prediction", "nc": "control", "p": "terminal"}
 
 
+class _DeferredSignature:
+    """A table gets its signature when it is built, so asking for that builds it."""
+
+    def __get__(self, instance: object, table: type[BaseModel]) -> Any:
+        if instance is not None or table is Table:
+            raise AttributeError("__signature__")
+        table.model_rebuild()
+        return vars(table)["__signature__"].__get__(None, table)
+
+
 class Table(BaseModel):
     """A table of the problem file, at `key`. Its `check_against` compares it with other tables."""
 
@@ -30,6 +40,7 @@ class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     key: ClassVar[str] = ""
+    __signature__: ClassVar[Any] = _DeferredSignature()
 
     def __hash__(self) -> int:
         return hash(tuple(frozenset(v.items()) if isinstance(v, dict) else v for _, v in self))
