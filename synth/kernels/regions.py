@@ -48,23 +48,56 @@ def _cosine(rows: Floats, j: int, other: int) -> float:
 
 
 @kernel
+def _fills_plane(rows: Floats, count: int, plane: int, centre: Floats, spare: Floats) -> bool:
+    """Whether the rows that cross a flat region's `plane` leave room in it, around `centre`."""
+    for side in range(2):
+        copy_row(rows, plane, spare, side, 1.0 - 2 * side)
+        spare[side, -1] += 100 * tolerances.PROBE_STEP
+    used = 2
+    for j in range(count):
+        cosine = _cosine(rows, j, plane)
+        if abs(cosine) <= 1 - tolerances.CANCELLATION:
+            scale = 1 / np.sqrt(1 - cosine**2)
+            for k in range(rows.shape[1]):  # as the row is within the plane
+                spare[used, k] = scale * (rows[j, k] - cosine * rows[plane, k])
+            used += 1
+    radius = inscribed_ball(spare, used, centre)
+    height = slack(rows, plane, centre)
+    for k in range(len(centre)):
+        centre[k] += height * rows[plane, k]
+    return radius > tolerances.PROBE_STEP
+
+
+@kernel
 def _plane_of(rows: Floats, count: int, centre: Floats, spare: Floats) -> int:
     """If a flat region with this centre lacks only one dimension, a row in its plane; or −1."""
     for j in range(count):
         if slack(rows, j, centre) > 2 * tolerances.TOUCH:
             continue
-        opposed = False
         for other in range(count):
-            copy_row(rows, other, spare, other, 1.0)
-            cosine = _cosine(rows, j, other)
-            if abs(cosine) > 1 - tolerances.CANCELLATION:
-                spare[other, -1] += 100 * tolerances.PROBE_STEP
-                opposed = opposed or (
-                    cosine < 0 and slack(rows, other, centre) <= 2 * tolerances.TOUCH
-                )
-        if opposed:
-            radius = inscribed_ball(spare, count, np.empty(len(centre)))
-            return j if radius > tolerances.PROBE_STEP else -1
+            is_opposed = _cosine(rows, j, other) < tolerances.CANCELLATION - 1
+            if is_opposed and slack(rows, other, centre) <= 2 * tolerances.TOUCH:
+                return j if _fills_plane(rows, count, j, np.empty(len(centre)), spare) else -1
+    return -1
+
+
+@kernel
+def _evident_plane(rows: Floats, count: int, centre: Floats, spare: Floats) -> int:
+    """`_plane_of`, where two rows are each other's negative. It finds the `centre` too.
+
+    That takes one small LP. The LPs over all rows are degenerate here, and slow.
+    """
+    for j in range(count):
+        for other in range(j):
+            apart, k = 0.0, rows.shape[1]
+            while k > 0 and apart < tolerances.MIN_RADIUS:
+                k -= 1
+                apart += abs(rows[j, k] + rows[other, k])
+            if apart < tolerances.MIN_RADIUS:
+                is_met = _fills_plane(rows, count, j, centre, spare)
+                for row in range(count):
+                    is_met = is_met and slack(rows, row, centre) > -tolerances.MIN_RADIUS
+                return j if is_met else -1
     return -1
 
 
@@ -83,6 +116,31 @@ def _hides_a_step(outputs: Floats, v: Floats, radius: float) -> bool:
 
 
 @kernel
+def _flat_region(
+    rows: Floats,
+    count: int,
+    plane: int,
+    region: tuple[Floats, Floats, Floats],
+    contact: Ints,
+    work: Floats,
+) -> None:
+    """Fill in the `region` around its centre. If it has a `plane`, only the rows in that lead on."""
+    (facets, points, centre), n = region, rows.shape[1] - 1
+    for j in range(count):
+        copy_row(rows, j, facets, j, 1.0)
+        facets[j, n] += 2 * tolerances.TOUCH
+        for k in range(n):
+            points[j, k] = centre[k]
+    for j in range(count):
+        contact[j], near = _CLEAR, rows[j, n] - tolerances.TOUCH
+        if plane >= 0 and abs(_cosine(rows, j, plane)) < _ACROSS:
+            continue
+        is_tight = slack(rows, j, centre) < tolerances.TOUCH
+        if is_tight or maximize(rows[j], facets, count, near, work) > near:
+            contact[j] = _TOUCHES
+
+
+@kernel
 def _region(
     rows: Floats,
     count: int,
@@ -98,6 +156,11 @@ def _region(
     Returns the number of facets. `contact` tells which rows lead on.
     """
     (facets, points, centre), n = region, rows.shape[1] - 1
+    plane = -1 if thorough else _evident_plane(rows, count, centre, facets)
+    if plane >= 0 and not _hides_a_step(steepness[0], steepness[1], tolerances.MIN_RADIUS):
+        _flat_region(rows, count, plane, region, contact, work)
+        return _PASSAGE
+
     for j in range(count):
         copy_row(rows, j, facets, j, 1.0)
         contact[j] = _CLEAR
@@ -130,18 +193,7 @@ def _region(
         plane = _plane_of(rows, count, centre, facets)
         if plane < 0:
             return _DEAD_END
-    for j in range(count):
-        copy_row(rows, j, facets, j, 1.0)
-        facets[j, n] += 2 * tolerances.TOUCH
-        for k in range(n):
-            points[j, k] = centre[k]
-    for j in range(count):
-        contact[j], near = _CLEAR, rows[j, n] - tolerances.TOUCH
-        if plane >= 0 and abs(_cosine(rows, j, plane)) < _ACROSS:
-            continue
-        is_tight = slack(rows, j, centre) < tolerances.TOUCH
-        if is_tight or maximize(rows[j], facets, count, near, work) > near:
-            contact[j] = _TOUCHES
+    _flat_region(rows, count, plane, region, contact, work)
     return count if keep else _PASSAGE
 
 
