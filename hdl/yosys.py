@@ -7,7 +7,7 @@ import hashlib
 import os
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -51,12 +51,15 @@ _UNUSED = {
         r"^(\w+ )?abc::(CaDiCaL|rrr2?::|kissat|sn_|Wl[cn]_|Gluco|Decpla_|Pdr_)(?!.*(Init|End))"
     ),
 }
+_resident: dict[str, Callable[[Sequence[str], Path], bool]] = {}
 
 
 def run_pruned(package: str, arguments: Sequence[str], folder: Path) -> bool:
     """Whether it did the job. If not, the whole Yosys has to. Its own refusals are raised."""
     if address_space_is_tight() or not (compiled := _compiled(package)):
         return False
+    if package in _resident and _resident[package](arguments, folder):
+        return True
     program = [sys.executable, "-P", str(_HERE / "yosys_main.py"), package, str(compiled)]
     try:
         run_tool([*program, *arguments], cwd=folder, name="Yosys")
@@ -73,10 +76,15 @@ def has_own_yosys() -> bool:
 
 
 def prepare_exporter() -> None:
-    """Compile it now, if this machine has yet to."""
-    if not has_own_yosys() and (compiled := _compiled(EXPORTER)) and not compiled.exists():
+    """Compile it now if need be, and load it. wasmtime takes over some signals of this process."""
+    if has_own_yosys() or address_space_is_tight() or not (compiled := _compiled(EXPORTER)):
+        return
+    if not compiled.exists():
         with scratch_folder() as folder:
             run_pruned(EXPORTER, ["-V"], folder)
+    from empc.hdl.yosys_main import resident
+
+    _resident[EXPORTER] = resident(EXPORTER, compiled)
 
 
 def whole_synthesiser_is_compiled() -> bool:

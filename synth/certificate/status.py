@@ -16,7 +16,7 @@ from empc.synth import tolerances
 from empc.synth.certificate import geometry
 from empc.synth.fixed.tree import Leaf, TreeController
 from empc.synth.fixed.words import Status
-from empc.synth.kernels.jit import parallel_map
+from empc.synth.kernels.jit import parallel_if_slow
 from empc.synth.kernels.lp_batch import largest_excess
 from empc.synth.kernels.rows import excess, mirrored, support, widened
 from empc.synth.mpqp.gauge import Gauge
@@ -50,5 +50,5 @@ def bound_status_band(partition: Partition, controller: TreeController) -> float
             return max(largest_excess(boundary, cell) for cell in cells)
         return 0.0 if len(own) and all(map(misses_feasible_set, cells)) else np.inf
 
-    growth = max(parallel_map(leaf_growth, controller.leaves(controller.status_root)))
+    growth = max(parallel_if_slow(leaf_growth, controller.leaves(controller.status_root)))
     return growth * gauge.reach / 2 + tolerances.GAP

@@ -30,6 +30,8 @@ _THREADS = "empc-kernels"
 # About what it takes to link the first kernel from the cache, and to compile it.
 _LINKING_SECONDS, _COMPILING_SECONDS = 0.03, 1.0
 _INTERPRETED_SAMPLES = 16  # between two looks at the clock
+# Items count as quick while they take so long on average, give or take so many of them.
+_QUICK_SECONDS, _QUICK_LEAD = 5e-4, 20
 _LINKING = threading.RLock()
 _listeners: list[Callable[[], None]] = []
 _thread_limits: list[int] = []
@@ -247,6 +249,16 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     if len(items) < 2 or thread_count() == 1 or is_nested:
         return [function(item) for item in items]
     return list(_pool(os.getpid()).map(function, items))
+
+
+def parallel_if_slow(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """`parallel_map` for many items that may be quick. Threads would then only wait for Python."""
+    results, start, rest = [], time.perf_counter(), iter(items)
+    for item in rest:
+        results.append(function(item))
+        if time.perf_counter() - start > _QUICK_SECONDS * (len(results) + _QUICK_LEAD):
+            break
+    return results + parallel_map(function, rest)
 
 
 def chunks(count: int, size: int) -> list[slice]:

@@ -7,7 +7,7 @@ import numpy as np
 from empc.base.arrays import Floats, Ints
 from empc.base.errors import InputError
 from empc.synth.kernels.clipping import Cell, polytope
-from empc.synth.kernels.jit import chunks, parallel_map
+from empc.synth.kernels.jit import chunks, parallel_if_slow
 from empc.synth.kernels.rows import box_rows
 
 _SAMPLE = 8
@@ -43,18 +43,17 @@ def root_cell(
 
     # A sample stops a hopeless problem in seconds; the margin allows for its error.
     sample = regions[:: len(regions) // _SAMPLE + 1].tolist()
-    sizes = parallel_map(lambda region: len(piece(region)[0]), sample)
+    sizes = parallel_if_slow(lambda region: len(piece(region)[0]), sample)
     estimate = sum(sizes) * len(regions) / max(len(sample), 1)
     if estimate > 3 * max_vertices:
         raise too_many(estimate)
 
     cells: list[Cell] = []
     vertices = 0
-    for part in chunks(len(regions), 64):
-        batches = [regions[part][some].tolist() for some in chunks(part.stop - part.start, 16)]
-        for batch in parallel_map(lambda batch: [piece(region) for region in batch], batches):
-            cells += [cell for cell in batch if len(cell[0])]
-            vertices += sum(len(cell[0]) for cell in batch)
+    for part in chunks(len(regions), 256):
+        batch = parallel_if_slow(piece, regions[part].tolist())
+        cells += [cell for cell in batch if len(cell[0])]
+        vertices += sum(len(cell[0]) for cell in batch)
         if vertices > max_vertices:
             raise too_many(vertices * len(regions) / part.stop)
     empty = np.empty((0, n), np.int32)

@@ -93,9 +93,10 @@ def law_root(
         law = fitting_law(cell, labels, laws, errors, budget)
         if law < 0 or not at_limits:
             return law if law >= 0 else None
-        values = heights(cell[0], np.append(laws[law, 0, :-1], 0)) + laws[law, 0, -1]
+        values = heights(cell[0], as_planes[law])
         for sign, constant in at_limits.items():
-            if (sign * values).min() >= 1 - budget:  # the cell only grazes the other pieces
+            # Then the cell only grazes the other pieces. Its first vertex mostly tells.
+            if sign * values[0] >= 1 - budget and (sign * values).min() >= 1 - budget:
                 return constant if is_at_limit(cell, sign) else None
         return law
 
@@ -110,6 +111,7 @@ def law_root(
     if whole or has_gaps or laws.shape[1] > 1 or not _MANY_SATURATED <= left_out.sum() < len(laws):
         left_out[:] = False
     at_limits = {float(np.sign(laws[k, 0, -1])): k for k in np.unique(labels[left_out]).tolist()}
+    as_planes = laws[:, 0] * np.append(np.ones(n), -1)
     rules = Rules(
         stage="growing the law tree",
         planes=pieces.rows[first],
