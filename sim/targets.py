@@ -11,7 +11,7 @@ from empc.sim.choices import TARGETS, Simulator, Target
 from empc.synth.bank import Bank, shares
 from empc.synth.certificate.design import Design
 from empc.synth.fixed.controller import FixedController
-from empc.synth.fixed.words import NOT_A_NUMBER, Status, to_lanes, to_values
+from empc.synth.fixed.words import NOT_A_NUMBER, Status, ends_of, to_lanes, to_values
 
 
 def evaluate_on(
@@ -129,6 +129,6 @@ def _evaluate_in_floats(design: Design | Bank, theta: Floats) -> tuple[Floats, I
         values[rows], feasible[rows] = evaluate_partition(partition, inside)
         if stage := member.controller.exact_stage:
             values[rows] = stage.apply(inside, values[rows], (feasible & ~out_of_range)[rows])
-    low, high = np.array([(word.min, word.max) for word in controller.outputs]).T
+    low, high = ends_of(controller.outputs)
     status = np.where(feasible, Status.OK, Status.INFEASIBLE)
     return np.clip(values, low, high), np.where(out_of_range, Status.OUT_OF_RANGE, status)

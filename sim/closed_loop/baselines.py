@@ -13,7 +13,7 @@ from empc.sim.plants.choose import wheelbase
 from empc.synth.certificate.design import Design
 from empc.synth.description.parameters import Role
 from empc.synth.description.stage_constraints import bound_arrays
-from empc.synth.fixed.words import Status, to_lanes
+from empc.synth.fixed.words import Status, ends_of, to_lanes
 from empc.synth.mpqp.evaluate import evaluate_partition
 from empc.synth.mpqp.online import Referee
 from empc.synth.problem import Problem
@@ -50,7 +50,7 @@ def _lqr(setting: Setting) -> Law:
 def _online(setting: Setting, design: Design) -> Law:
     """The QP at every sample, or without a solution the explicit law; then the output stage."""
     controller, partition = design.controller, design.partition
-    low, high = np.array([(word.min, word.max) for word in controller.outputs]).T
+    low, high = ends_of(controller.outputs)
     referee = Referee(design.mpqp, partition.theta_min, partition.theta_max)
 
     def law(theta: Floats, station: Floats) -> tuple[Floats, Ints]:

@@ -13,7 +13,7 @@ from empc.sim.sequence.script import is_written, play, random_script
 from empc.sim.verify.result import Check
 from empc.synth.fixed.controller import FixedController
 from empc.synth.fixed.input_stage import WIDEST, InputTables
-from empc.synth.fixed.words import NOT_A_NUMBER, to_lanes
+from empc.synth.fixed.words import NOT_A_NUMBER, ends_of, to_lanes
 
 _SAMPLES = 500
 _SUBJECTS: dict[Target, str] = {
@@ -61,7 +61,7 @@ def _measurements(controller: FixedController, stage: InputTables, lanes: Ints, 
     if not stage.periphery:
         return np.delete(lanes, stage.positions, axis=1)
     rng, words = np.random.default_rng(seed), controller.measurements
-    low, high = np.array([(word.min, word.max) for word in words]).T
+    low, high = ends_of(words)
     phases = np.cumsum(rng.normal(0, 0.1, (_SAMPLES, len(words))), axis=0)
     growth = np.linspace(0, 0.52, _SAMPLES)[:, None]
     walk = to_lanes(words, (low + high) / 2 + (high - low) * growth * np.sin(phases))

@@ -10,7 +10,7 @@ from empc.base.arrays import Floats
 from empc.base.errors import InputError
 from empc.base.wording import either
 from empc.synth.bank.bank import word_spans
-from empc.synth.fixed.words import WordFormat, to_lanes
+from empc.synth.fixed.words import WordFormat, ends_of, to_lanes
 from empc.synth.mpqp.program import MpQP
 from empc.synth.mpqp.ranges import parameter_range
 from empc.synth.mpqp.solve import solve_mpqp
@@ -38,7 +38,7 @@ class Ranges:
         bits, outputs = output_bits(precision), np.array([qp.output_min, qp.output_max])
         if not (np.isfinite(outputs).all() and (qp.output_min < qp.output_max).all()):
             formats = output_formats(qp, solve_mpqp(qp, limits), bits)
-            outputs = np.array([(word.min, word.max) for word in formats]).T
+            outputs = ends_of(formats)
         return cls(np.array(parameter_range(qp)), outputs)
 
     @classmethod

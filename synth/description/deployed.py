@@ -21,7 +21,7 @@ from empc.synth.description.output_errors import HALF, OutputErrors
 from empc.synth.description.parameters import Role
 from empc.synth.description.sensors import sensor_rows
 from empc.synth.description.stage_constraints import RANGE, StageRows
-from empc.synth.fixed.words import WordFormat
+from empc.synth.fixed.words import WordFormat, ends_of
 from empc.synth.problem import Disturbance
 from empc.synth.sets import Polytope, Zonotope
 
@@ -122,7 +122,7 @@ class Deployment:
     def measured_effect(self) -> Zonotope:
         """All that the measured and estimated disturbances can add to the operating point."""
         words, d_op = self._measured, operating_point(self.described.mpc.plant)[2]
-        low, high = np.reshape([(word.min, word.max) for word in words], (-1, 2)).T
+        low, high = ends_of(words)
         effect: Zonotope = self._F @ Zonotope.box(low - d_op, high - d_op)
         return effect
 
@@ -160,7 +160,7 @@ class Deployment:
         """
         plant, n = self.physical, self._states
         words = (*self.formats.parameters[: len(plant.A)], *self.formats.outputs)
-        box = Zonotope.box(*np.array([(word.min, word.max) for word in words]).T)
+        box = Zonotope.box(*ends_of(words))
         axes, nominal = np.vstack([-np.eye(n), np.eye(n)]), np.hstack([plant.A, plant.B])
         reach = [
             ((np.hstack([v.A, v.B]) - nominal)[:n] @ box).support(axes)
@@ -195,7 +195,7 @@ class Deployment:
         """If the estimate and the output's word meet these, the state and the count meet `rows`."""
         on_input = rows.A[:, len(self.physical.A) :]
         spans = np.array([word.span for word in self.formats.outputs])
-        reach = Zonotope.box(*_ends(self.formats.outputs)).support(on_input)
+        reach = Zonotope.box(*ends_of(self.formats.outputs)).support(on_input)
         # A count stays within the limits of its word.
         is_clamped = (np.count_nonzero(rows.A, axis=1) == 1) & (
             reach <= rows.b + _SAME * abs(on_input) @ spans
@@ -218,20 +218,20 @@ class Deployment:
             # Where a converter covers its parameter's range, that range is limit enough.
             own = [self._converters.get(word.name, word) for word in words]
             off = plant.noise[:n] + [self._error_of(word.name) for word in words]
-            low, high = _ends(own)
-            least, most = _ends(words)
+            low, high = ends_of(own)
+            least, most = ends_of(words)
             box = Polytope.box(
                 np.where(low > least, low + off, -np.inf), np.where(high < most, high - off, np.inf)
             )
             return {_SENSOR_RANGE: box.preimage(axes)}
         # The past output that reaches a sensor through D may be anywhere within its limits.
         direct = error.estimator.sensors[:, -len(self.formats.outputs) :]
-        reach = np.sort(direct[..., None] * _ends(self.formats.outputs).T, axis=2).sum(axis=1)
-        low, high = _ends(self._sensors) - reach.T
+        reach = np.sort(direct[..., None] * ends_of(self.formats.outputs).T, axis=2).sum(axis=1)
+        low, high = ends_of(self._sensors) - reach.T
         box = Polytope.box(low + error.sensor_errors, high - error.sensor_errors)
         found = {_SENSOR_RANGE: box.preimage(error.sensors @ axes)}
         if plant.vertices:
-            found[RANGE] = Polytope.box(*_ends(words)).preimage(axes)
+            found[RANGE] = Polytope.box(*ends_of(words)).preimage(axes)
         return found
 
     @cached_property
@@ -287,11 +287,6 @@ class Deployment:
     def _F(self) -> Floats:
         F = self.described.augmented.plant.F
         return np.zeros((len(self.physical.A), 0)) if F is None else F
-
-
-def _ends(words: Sequence[WordFormat]) -> Floats:
-    """The rows (low, high)."""
-    return np.array([(word.min, word.max) for word in words]).T
 
 
 def _steps(words: Sequence[WordFormat]) -> Floats:

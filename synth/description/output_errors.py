@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from empc.base.arrays import Floats
-from empc.synth.fixed.words import WordFormat
+from empc.synth.fixed.words import WordFormat, ends_of
 
 # Half a count or step, and a little for the rounded gain that converts it.
 HALF = 0.505
@@ -48,7 +48,7 @@ class OutputErrors:
     @property
     def when_set(self) -> Floats:
         """How far a past output is from the true input, after a reset or when it was set."""
-        low, high = np.array([(word.min, word.max) for word in self.words]).T
+        low, high = ends_of(self.words)
         beyond = abs(self.operating_input - self.operating_input.clip(low, high))
         return np.asarray(np.where(self.counts > 0, self.counts, self._steps) / 2 + beyond)
 

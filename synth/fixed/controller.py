@@ -33,6 +33,7 @@ from empc.synth.fixed.output_stage import FallbackLaws, OutputStage, RateLimits
 from empc.synth.fixed.words import (
     Status,
     WordFormat,
+    ends_of,
     saturated,
     signed_bits,
     to_lanes,
@@ -73,7 +74,7 @@ class Shell:
 
     def actuator_values(self, lanes: Ints) -> Floats:
         """A step's outputs in physical units. Round-off takes none beyond its limits."""
-        low, high = np.array([(word.min, word.max) for word in self.actuators]).T
+        low, high = ends_of(self.actuators)
         return to_values(self.actuators, lanes).clip(low, high)
 
     @cached_property

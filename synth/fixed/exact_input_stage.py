@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from empc.base.arrays import Bools, Floats, Ints
-from empc.synth.fixed.words import Status, WordFormat
+from empc.synth.fixed.words import Status, WordFormat, ends_of
 
 _MOST_STEPS = 2**14  # of a response that are summed one by one
 
@@ -101,7 +101,7 @@ class InputStage:
             return []
         words = [parameters[k] for k in self.estimated] + list(outputs)
         own, found = {word.name: word for word in words}, []
-        ends = np.array([(word.min, word.max) for word in words])
+        ends = ends_of(words).T
         for name, row in zip(estimator.names, estimator.sensors, strict=True):
             low, high = np.sort(row[:, None] * ends, axis=1).sum(axis=0)
             found.append(own.get(name, WordFormat.spanning(name, low, high + (low == high), bits)))

@@ -4,6 +4,7 @@ Every interface carries a value in a signed 32-bit *lane*. A lane holds a valid 
 magnitude is within the format's limit. The limit is the same on both sides, so negation is safe.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Self
@@ -65,6 +66,11 @@ class WordFormat:
             lsb *= 1 - shrink
             shrink *= 2
         return cls(name, float(low), float(high), float(lsb), float(offset))
+
+
+def ends_of(formats: Iterable[WordFormat]) -> Floats:
+    """(2, words): the least values, and the greatest."""
+    return np.reshape([(word.min, word.max) for word in formats], (-1, 2)).T
 
 
 def to_lanes(formats: tuple[WordFormat, ...], values: Floats) -> Ints:

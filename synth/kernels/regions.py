@@ -124,7 +124,7 @@ def _flat_region(
     contact: Ints,
     work: Floats,
 ) -> None:
-    """Fill in the `region` around its centre. If it has a `plane`, only the rows in that lead on."""
+    """Fill in the `region` around its centre. With a `plane`, only the rows in that lead on."""
     (facets, points, centre), n = region, rows.shape[1] - 1
     for j in range(count):
         copy_row(rows, j, facets, j, 1.0)

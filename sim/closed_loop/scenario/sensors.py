@@ -9,7 +9,7 @@ from empc.sim.closed_loop.scenario.unknown import bounded_errors
 from empc.synth.description.parameters import Role
 from empc.synth.description.running import measurement_names
 from empc.synth.description.sensors import sensor_rows
-from empc.synth.fixed.words import to_lanes, to_values
+from empc.synth.fixed.words import ends_of, to_lanes, to_values
 
 
 class Sensors:
@@ -41,7 +41,7 @@ class Sensors:
         values += bounded_errors(self._scenario, self._errors, len(values), rng)
         if self._formats:
             exact = values[:, self._converted]
-            ends = np.array([(word.min, word.max) for word in self._formats]).T
+            ends = ends_of(self._formats)
             counted = to_values(self._formats, to_lanes(self._formats, exact.clip(*ends)))
             values[:, self._converted] = np.where(np.isnan(exact), exact, counted)
         return values

@@ -31,15 +31,15 @@ def write_folder(
     """Replace the build in `folder`, with all that was added to it. Returns the report."""
     from empc.base.helper import Helper
     from empc.base.tools import scratch_folder
-    from empc.store.hardware import write_hardware
+    from empc.store.sources import write_sources
 
     check_destination(folder)
     progress("writing gateware and C", 0, None)
     with scratch_folder() as files:
-        with (helper or Helper()).running(write_hardware, build, files) as hardware:
+        with (helper or Helper()).running(write_sources, build, files) as sources:
             from empc.store.contents import write_contents  # while the helper is at work
 
-            report = write_contents(build, files, progress, hardware)
+            report = write_contents(build, files, progress, sources)
         with locked(folder):
             install(files, folder, keep_earlier=False)
     return report

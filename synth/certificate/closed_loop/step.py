@@ -22,7 +22,7 @@ from empc.base.arrays import Bools, Floats
 from empc.synth.certificate.closed_loop.feedback import feedback_error
 from empc.synth.description.disturbed import DisturbedPlant
 from empc.synth.fixed.controller import FixedController
-from empc.synth.fixed.words import WordFormat
+from empc.synth.fixed.words import WordFormat, ends_of
 
 # Covers the rounding of a sum of a few hundred products, relative to the size of its terms.
 ROUNDING = 1e-13
@@ -116,7 +116,7 @@ def step_constraints(
 
 def _kept_by_clamp(loop: DisturbedPlant, controller: FixedController) -> Bools:
     """The input limits that every output word keeps. They may do so with nothing to spare."""
-    low, high = np.array([(f.min, f.max) for f in controller.outputs]).T
+    low, high = ends_of(controller.outputs)
     on_input = loop.G[:, len(loop.A) :]
     coefficient = np.where(loop.limits_input, on_input.sum(axis=1), 1)
     which, limit = abs(on_input).argmax(axis=1), loop.g / coefficient

@@ -148,7 +148,7 @@ def test_a_full_disk_keeps_the_previous_build(built, copy, monkeypatch):
 
 def test_ctrl_c_keeps_the_previous_build(built, copy, monkeypatch):
     monkeypatch.setattr(
-        "empc.store.contents.write_c", lambda *_: signal.raise_signal(signal.SIGINT)
+        "empc.store.contents.save_build", lambda *_: signal.raise_signal(signal.SIGINT)
     )
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # CI may ignore it
     try:

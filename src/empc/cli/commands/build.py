@@ -38,7 +38,7 @@ def command(file: Path, folder: Path, scheduler: str | None) -> None:
     from empc.base.helper import Helper
     from empc.cli.progress import show_progress
     from empc.store.folder import check_destination, write_folder
-    from empc.store.hardware import prepare_hardware
+    from empc.store.sources import prepare_sources
     from empc.synth.kernels.ahead import compiling_ahead
     from empc.synth.kernels.jit import thread_count
     from empc.synth.problem import load_problem
@@ -46,7 +46,7 @@ def command(file: Path, folder: Path, scheduler: str | None) -> None:
     with blaming(file), show_progress() as progress:
         problem = load_problem(file)
         check_destination(folder)
-        prepare = prepare_hardware if thread_count() > 1 and threading.active_count() == 1 else None
+        prepare = prepare_sources if thread_count() > 1 and threading.active_count() == 1 else None
         with Helper.started(prepare) as helper:
             # Only now, so that the helper works meanwhile.
             from empc.build import compile_problem
