@@ -6,8 +6,10 @@ import os
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, update_wrapper
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,14 +28,14 @@ P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
 
-_THREADS = "empc-kernels"
 # About what it takes to link the first kernel from the cache, and to compile it.
 _LINKING_SECONDS, _COMPILING_SECONDS = 0.03, 1.0
 _INTERPRETED_SAMPLES = 16  # between two looks at the clock
 # Items count as quick while they take so long on average, give or take so many of them.
-_QUICK_SECONDS, _QUICK_LEAD = 5e-4, 20
+_QUICK_SECONDS, _QUICK_LEAD = 3e-4, 30
 _LINKING = threading.RLock()
 _listeners: list[Callable[[], None]] = []
+_is_mapping = ContextVar("is_mapping", default=False)
 _thread_limits: list[int] = []
 linked: list[tuple[Callable[..., Any], TupleType]] = []  # in the order of their first calls
 
@@ -239,16 +241,39 @@ def _pool(process: int) -> "ThreadPoolExecutor":
     from concurrent.futures import ThreadPoolExecutor
 
     # Threads do not survive a fork, so each process has its own pool.
-    return ThreadPoolExecutor(thread_count(), _THREADS)
+    return ThreadPoolExecutor(thread_count(), "empc-kernels")
 
 
 def parallel_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """`function` of each item, in order, so that no result depends on the thread count."""
+    """`function` of each item, in order, so that no result depends on the thread count.
+
+    The calling thread takes its share, since to wake a thread can take longer than an item does.
+    """
     items = list(items)
-    is_nested = threading.current_thread().name.startswith(_THREADS)  # it would wait for itself
-    if len(items) < 2 or thread_count() == 1 or is_nested:
+    threads = min(thread_count(), len(items))
+    if threads < 2 or _is_mapping.get():
         return [function(item) for item in items]
-    return list(_pool(os.getpid()).map(function, items))
+    turns, results, failures = iter(range(len(items))), dict[int, R](), dict[int, Exception]()
+
+    def work() -> None:
+        mark = _is_mapping.set(True)
+        try:
+            for turn in turns:
+                results[turn] = function(items[turn])
+        except Exception as error:
+            failures[turn] = error
+        finally:
+            _is_mapping.reset(mark)
+            deque(turns, 0)  # after a failure or Ctrl-C, the others take no more
+
+    others = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    work()
+    for other in others:
+        if not other.cancel():
+            other.result()
+    if failures:
+        raise failures[min(failures)]
+    return [results[turn] for turn in range(len(items))]
 
 
 def parallel_if_slow(function: Callable[[T], R], items: Iterable[T]) -> list[R]:

@@ -71,15 +71,13 @@ def status_tree(
     def through_centre(normals: Floats, level: float) -> Floats:
         return unit_rows(np.column_stack([normals, level + normals @ gauge.centre]))
 
+    bases, tops = through_centre(sides, 1.0), through_centre(-sides, -0.5)
+
     def frustum(facet: int) -> tuple[Floats, Ints]:
         """Where this facet sets the gauge. The apex, where all planes meet, is cut off."""
-        others = np.argsort(np.linalg.norm(sides - sides[facet], axis=1), kind="stable")
-        others = others[np.linalg.norm(sides[others] - sides[facet], axis=1) > 0]
-        rows = [
-            through_centre(sides[[facet]], 1.0),
-            through_centre(-sides[[facet]], -0.5),
-            through_centre(sides[others] - sides[facet], 0.0),
-        ]
+        distances = np.linalg.norm(sides - sides[facet], axis=1)
+        others = np.argsort(distances, kind="stable")[np.count_nonzero(distances == 0) :]
+        rows = bases[facet], tops[facet], through_centre(sides[others] - sides[facet], 0.0)
         pairs = np.minimum(own, facet) * count + np.maximum(own, facet)
         return np.vstack(rows), np.append([-1, -2], np.where(own < count, pairs, -own - 3)[others])
 
@@ -96,7 +94,7 @@ def status_tree(
     def chain(cell: Cell) -> Subtree:
         subtree: Subtree = int(Status.OK)
         for facet in cell[4].tolist():
-            height = heights(cell[0], through_centre(sides[[facet]], 1.0)[0])
+            height = heights(cell[0], bases[facet])
             moments = contact_moments(cell, height, sensitivity)
             subtree = Split(facet, subtree, int(Status.INFEASIBLE), moments)
         return subtree
