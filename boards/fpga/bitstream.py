@@ -18,7 +18,7 @@ from empc.synth.fixed.controller import FixedController
 
 _ATTEMPTS = 4
 _SHARES = (0.96, 0.93, 0.93, 0.85)  # of the clock that was reached, by the misses so far
-_WORTH_A_RUN, _WIDE_GAP = 1.05, 1.1  # ratios of two clocks
+_WORTH_A_RUN = 1.05  # a ratio of two clocks
 _ECP5_ROOM = 1.24  # its compact cores route so far above the estimate, which saves a run
 _KEPT_SUFFIXES = (".il", ".ys", ".pcf", ".lpf", ".cst", ".tim")
 _VIVADO_TIMING_CHECK = (
@@ -108,13 +108,8 @@ def _next_clock(fit: Fit, fmax: float, missed: list[float]) -> float:
     """A clock that the board makes, a little below `fmax`: the next placement will differ."""
     family, source = fit.board.chip.family, oscillator_mhz(load_platform(fit.board.platform))
     untried = {float(source), *(pll.mhz for pll in all_plls(family, source))} - {*missed}
-    possible = sorted(mhz for mhz in untried if mhz <= fmax)
     wanted = fmax * _SHARES[min(len(missed), len(_SHARES) - 1)]
-    likely = [mhz for mhz in possible if mhz <= wanted]
-    if likely and likely[-1] * _WIDE_GAP < wanted and len(missed) < _ATTEMPTS - 1:
-        # The iCE40's PLL makes nothing below 16.9 MHz, and the oscillator is far slower.
-        return possible[min(len(likely), len(possible) - 1)]
-    return likely[-1] if likely else wanted
+    return max((mhz for mhz in untried if mhz <= wanted), default=wanted)
 
 
 def _kept(controller: FixedController, image: Path, folder: Path) -> Path:

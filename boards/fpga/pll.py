@@ -37,8 +37,12 @@ class _Limits:
 
 _GOWIN_OUTPUT_DIVIDES = (2, 4, 8, 16, 32, 48, 64, 80, 96, 112, 128)
 _GOWIN_MOST_FEEDBACK = 64
+# The iCE40's PLL gives no less than 16 MHz. For clocks below that, a register halves its output.
+_ICE40_HALVED = 64
 _LIMITS = {
-    "ice40": _Limits((10, 133), (533, 1066), range(1, 17), range(1, 129), (4, 8, 16, 32)),
+    "ice40": _Limits(
+        (10, 133), (533, 1066), range(1, 17), range(1, 129), (4, 8, 16, 32, _ICE40_HALVED)
+    ),
     "ecp5": _Limits((10, 400), (400, 800), range(1, 129), range(2, 129), tuple(range(2, 129))),
     "gowin": _Limits((3, 400), (400, 1200), range(1, 65), range(2, 401), _GOWIN_OUTPUT_DIVIDES),
     "xc7": _Limits((19, 450), (800, 1600), range(1, 57), range(2, 65), tuple(range(2, 129))),
@@ -62,6 +66,8 @@ def all_plls(family: ChipFamily, source_mhz: Fraction) -> list[Pll]:
             feedback, remainder = divmod(multiply, output_divide)
             if family.name != "gowin" or (not remainder and feedback <= _GOWIN_MOST_FEEDBACK):
                 found.append(Pll(source_mhz, divide, multiply, output_divide))
+    if family.name == "ice40":  # the oscillator itself serves a design that is slower still
+        return [pll for pll in found if pll.output_divide < _ICE40_HALVED or pll.mhz > source_mhz]
     return found
 
 
@@ -90,17 +96,24 @@ def add_pll(m: Module, family: ChipFamily, pll: Pll, source: Value) -> tuple[Sig
 
 def _ice40(m: Module, pll: Pll, source: Value, clock: Signal, locked: Signal) -> None:
     compared, is_pad = pll.source_mhz / pll.divide, not isinstance(source, Value)
+    output, divide = clock, pll.output_divide
+    if divide == _ICE40_HALVED:
+        output, half, divide = Signal(name="twice"), Signal(name="half"), divide // 2
+        m.submodules.halver = Instance("SB_DFF", i_C=output, i_D=~half, o_Q=half)
+        m.submodules.clock_buffer = Instance(
+            "SB_GB", i_USER_SIGNAL_TO_GLOBAL_BUFFER=half, o_GLOBAL_BUFFER_OUTPUT=clock
+        )
     m.submodules.pll = Instance(
         "SB_PLL40_PAD" if is_pad else "SB_PLL40_CORE",
         ("i", "PACKAGEPIN" if is_pad else "REFERENCECLK", source),
         p_FEEDBACK_PATH="SIMPLE",
         p_DIVR=pll.divide - 1,
         p_DIVF=pll.multiply - 1,
-        p_DIVQ=pll.output_divide.bit_length() - 1,
+        p_DIVQ=divide.bit_length() - 1,
         p_FILTER_RANGE=1 + sum(compared >= edge for edge in _ICE40_FILTER_EDGES_MHZ),
         i_RESETB=1,
         i_BYPASS=0,
-        o_PLLOUTGLOBAL=clock,
+        o_PLLOUTGLOBAL=output,
         o_LOCK=locked,
     )
 

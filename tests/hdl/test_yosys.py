@@ -1,5 +1,8 @@
 """The pruned Yosys, against the whole."""
 
+import subprocess
+import sys
+
 import pytest
 from amaranth import Module, Signal
 from amaranth.back import verilog
@@ -34,6 +37,21 @@ def test_a_command_that_was_taken_out_is_told_from_a_refusal(tmp_path):
     assert not run_pruned(EXPORTER, ["-p", "proc"], tmp_path)
     with pytest.raises(ToolError, match=r"missing\.il"):
         run_pruned(EXPORTER, ["-p", "read_rtlil missing.il"], tmp_path)
+
+
+def test_once_prepared_it_starts_a_program_only_to_learn_what_went_wrong(tmp_path):
+    script = """
+from pathlib import Path
+from empc.hdl import yosys
+yosys.has_own_yosys = lambda: False
+yosys.prepare_exporter()
+yosys.run_tool = lambda command, **_: print(command[-1])
+for script in ("write_verilog done.v", "proc", "read_rtlil missing.il"):
+    yosys.run_pruned(yosys.EXPORTER, ["-p", script], Path())
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert printed.splitlines() == ["proc", "read_rtlil missing.il"]
+    assert (tmp_path / "done.v").exists()
 
 
 @pytest.mark.long

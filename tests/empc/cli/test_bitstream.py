@@ -86,8 +86,8 @@ def test_a_clock_with_room_is_raised_and_the_best_image_is_kept(copy, reaching, 
 @pytest.mark.parametrize(
     ("reached", "clocks"),
     [
-        ((17.0, 17.9), [18, 16.875]),
-        ((17.9, 16.5, 17.9, 17.5), [18, 16.875, 12, 17.25]),
+        ((17.0, 16.9), [18, 15.75]),
+        ((17.9, 16.4, 16.0), [18, 16.5, 15.1875]),
     ],
 )
 def test_a_near_miss_does_not_cost_the_icebreaker_its_pll(
