@@ -85,7 +85,8 @@ def grow(root: Cell, rules: Rules, goal: Objective, max_nodes: int, progress: Pr
         return parallel_map(function, jobs) if is_large else list(map(function, jobs))
 
     def improved(ceiling: int, aim: Objective = goal) -> list[Subtree]:
-        jobs, improver = zip(forks, grown, strict=True), replace(grower, goal=aim)
+        jobs = zip(forks, grown, strict=True)
+        improver = replace(grower, goal=aim, takes_first_fit=goal == "balanced")
         return each(lambda job: improver.improve(*job, _FORK_LEVEL, ceiling), jobs)
 
     top = fork(root, 0)
@@ -150,6 +151,7 @@ class _Grower:
     goal: Objective
     max_nodes: int
     progress: Progress
+    takes_first_fit: bool = False  # of the rivals, the first that stays under the ceiling
     leaves: int = 0
 
     def counted(self, cell: Cell, level: int) -> Subtree:
@@ -184,6 +186,8 @@ class _Grower:
             others = [p for p in self._best_planes(cell, 1 + _RUNNERS_UP) if p != subtree.plane]
             for plane in others:
                 subtree = self._rival(cell, level, plane, subtree, ceiling)
+                if self.takes_first_fit and subtree.depth <= room:
+                    return subtree
         height, children = heights(cell[0], self.rules.planes[subtree.plane]), []
         for sign, child in ((-1.0, subtree.below), (1.0, subtree.above)):
             if not self._is_settled(child, room - 1):

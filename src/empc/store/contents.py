@@ -5,11 +5,15 @@ from pathlib import Path
 
 from empc.base.progress import Progress
 from empc.build import Build
+from empc.check.run import write_checker
+from empc.firmware.loop import write_loop
+from empc.firmware.micropython import write_micropython
 from empc.html.boards import BoardRow
 from empc.html.render import Page
 from empc.store.folder import CONTROLLER, PAGE, REPORT
 from empc.store.report import Report, write_report
 from empc.store.saved import save_build
+from empc.synth.loop.settings import can_run_loop, loop_settings
 
 
 def write_contents(
@@ -19,6 +23,11 @@ def write_contents(
     sources: Callable[[], tuple[Report, list[BoardRow]]],
 ) -> Report:
     """`sources` gives the result of `write_sources`, and is asked as late as can be."""
+    controller = build.controller
+    if can_run_loop(build.problem, controller):
+        write_loop(loop_settings(build.problem, controller), files / "firmware" / "loop")
+    write_micropython(controller, files / "firmware" / "micropython", build.period)
+    write_checker(files)
     save_build(build, files / CONTROLLER)
     progress("writing the report", 0, None)
     page = Page(build)
