@@ -34,14 +34,23 @@ class Row:
         return self.attempt if self.attempt.solves(self.ours.regions) else None
 
 
-def measure(
-    label: str, problem: Problem, algorithms: list[str], limit: float | None = None
-) -> tuple[Row, list[str]]:
+def contest(label: str, problem: Problem, algorithms: list[str]) -> tuple[Row, list[str]]:
+    """The row of the fastest of these algorithms, and their ranking."""
     ours = run_empc(problem)
     print(f"{label}: {ours}", flush=True)
-    limit = limit or time_limit(ours.partition_seconds)
-    runs = race(formulate(problem).mpqp, algorithms, ours.regions, limit)
+    runs = race(formulate(problem).mpqp, algorithms, ours.regions, _RACE_SECONDS)
     return Row(label, ours, runs[0]), [run.algorithm for run in runs]
+
+
+def measure(label: str, problem: Problem, ranking: list[str]) -> Row:
+    """The row of the first algorithm that does not end without a solution."""
+    ours, qp = run_empc(problem), formulate(problem).mpqp
+    print(f"{label}: {ours}", flush=True)
+    for algorithm in ranking:
+        (run,) = race(qp, [algorithm], ours.regions, time_limit(ours.partition_seconds))
+        if run.regions is None or run.solves(ours.regions):
+            break
+    return Row(label, ours, run)
 
 
 def families() -> dict[str, dict[str, Problem]]:
@@ -95,12 +104,12 @@ def plot(groups: dict[str, list[Row]], path: Path) -> None:
 
 def main() -> None:
     whole = commands.measure(every_example=True)
-    five, ranking = measure("lane keeping, 5 steps", lane_keeping(5), [*ALGORITHMS], _RACE_SECONDS)
+    five, ranking = contest("lane keeping, 5 steps", lane_keeping(5), [*ALGORITHMS])
     finalists = ranking[:_FINALISTS]
-    seven, ranking = measure("lane keeping, 7 steps", lane_keeping(7), finalists, _RACE_SECONDS)
+    seven, ranking = contest("lane keeping, 7 steps", lane_keeping(7), finalists)
     groups = {"lane keeping": [five, seven]}
     for name, family in families().items():
-        groups[name] = [measure(*item, ranking[:1])[0] for item in family.items()]
+        groups[name] = [measure(*item, ranking) for item in family.items()]
     goals = {"balanced": seven.ours}
     for goal in ("size", "latency"):
         goals[goal] = run_empc(lane_keeping(7, precision={"optimize": goal}))
