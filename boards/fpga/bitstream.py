@@ -109,7 +109,8 @@ def _next_clock(fit: Fit, fmax: float, missed: list[float]) -> float:
     family, source = fit.board.chip.family, oscillator_mhz(load_platform(fit.board.platform))
     untried = {float(source), *(pll.mhz for pll in all_plls(family, source))} - {*missed}
     wanted = fmax * _SHARES[min(len(missed), len(_SHARES) - 1)]
-    return max((mhz for mhz in untried if mhz <= wanted), default=wanted)
+    slowest = min((mhz for mhz in untried if mhz <= fmax), default=wanted)
+    return max((mhz for mhz in untried if mhz <= wanted), default=slowest)
 
 
 def _kept(controller: FixedController, image: Path, folder: Path) -> Path:

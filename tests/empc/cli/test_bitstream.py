@@ -88,9 +88,10 @@ def test_a_clock_with_room_is_raised_and_the_best_image_is_kept(copy, reaching, 
     [
         ((17.0, 16.9), [18, 15.75]),
         ((17.9, 16.4, 16.0), [18, 16.5, 15.1875]),
+        ((12.5, 12.4), [18, 12]),
     ],
 )
-def test_a_near_miss_does_not_cost_the_icebreaker_its_pll(
+def test_after_a_miss_the_icebreaker_gets_a_clock_just_below(
     copy, reaching, monkeypatch, reached, clocks
 ):
     monkeypatch.setattr(Toolchain, "netlist", lambda tools: None)
