@@ -5,42 +5,30 @@ import numpy as np
 from empc.base.arrays import Floats, Ints
 from empc.synth import tolerances
 from empc.synth.kernels.jit import kernel
-from empc.synth.kernels.lanes import LANES
 from empc.synth.kernels.lp import copy_row, maximize, workspace
-from empc.synth.kernels.lp_batch import BOUNDS, FLOORS, batch_for, maximize_batch, pose
+from empc.synth.kernels.lp_batch import maxima_in_batches
 
 
 @kernel
-def _near_facets(own: Floats, count: int, boundary: Floats, near: Ints, batch: Floats) -> int:
-    """Write the facets that `own[:count]` may touch to `near`, and return their number."""
-    n = boundary.shape[1] - 1
-    axes, box = np.zeros((n, n)), np.empty((2, n))
-    for first in range(0, 2 * n, LANES):
-        used = min(LANES, 2 * n - first)
-        for side in range(first, first + used):
-            axes[side // 2, side // 2] = 1.0
-            pose(batch, side - first, axes, side // 2, 2.0 * (side % 2) - 1, count, -np.inf)
-        maximize_batch(own, used, batch)
-        for side in range(first, first + used):
-            box[side % 2, side // 2] = batch[BOUNDS, 0, side - first]
-
-    found = used = 0
+def _near_facets(rows: Floats, boundary: Floats, axes: Floats) -> Ints:
+    """The facets that the region `rows` may touch. `axes` has −x and x for each coordinate."""
+    n, count = boundary.shape[1] - 1, 0
+    box = maxima_in_batches(axes, rows, np.full(2 * n, -np.inf), False)[0]
+    near, floors = np.empty(len(boundary), np.int64), np.empty(len(boundary))
+    normals = np.empty(boundary.shape)
     for facet in range(len(boundary)):
-        floor, reach = boundary[facet, n] - tolerances.TOUCH, 0.0
+        floors[count], reach = boundary[facet, n] - tolerances.TOUCH, 0.0
         for k in range(n):
-            reach += abs(boundary[facet, k]) * box[1 if boundary[facet, k] > 0 else 0, k]
-        if reach > floor:
-            pose(batch, used, boundary, facet, 1.0, count, floor)
-            near[found + used] = facet
-            used += 1
-        if used == LANES or (used and facet == len(boundary) - 1):
-            maximize_batch(own, used, batch)
-            first = found
-            for lane in range(used):
-                near[found] = near[first + lane]
-                found += not batch[BOUNDS, 0, lane] <= batch[FLOORS, 0, lane]
-            used = 0
-    return found
+            reach += abs(boundary[facet, k]) * box[2 * k + (boundary[facet, k] > 0)]
+        if reach > floors[count]:
+            copy_row(boundary, facet, normals, count, 1.0)
+            near[count] = facet
+            count += 1
+    bounds, found = maxima_in_batches(normals[:count], rows, floors, False)[0], 0
+    for j in range(count):
+        near[found] = near[j]
+        found += not bounds[j] <= floors[j]
+    return near[:found]
 
 
 @kernel
@@ -49,15 +37,16 @@ def contacts(rows: Floats, starts: Ints, laws: Floats, boundary: Floats) -> tupl
     n, outputs = boundary.shape[1] - 1, laws.shape[1]
     most = len(laws) * len(boundary)
     pairs, ends, found = np.empty((most, 2), np.int64), np.empty((most, 2, outputs)), 0
-    work, batch, objective = workspace(n), batch_for(n), np.zeros(n)
-    near = np.empty(len(boundary), np.int64)
+    work, objective, axes = workspace(n), np.zeros(n), np.zeros((2 * n, n))
+    for k in range(n):
+        axes[2 * k, k], axes[2 * k + 1, k] = -1.0, 1.0
     for region in range(len(laws)):
         count = starts[region + 1] - starts[region]
         own = np.empty((count + 1, n + 1))
         for j in range(count):
             copy_row(rows, starts[region] + j, own, j, 1.0)
             own[j, n] += 2 * tolerances.GAP
-        for facet in near[: _near_facets(own, count, boundary, near, batch)]:
+        for facet in _near_facets(own[:count], boundary, axes):
             copy_row(boundary, facet, own, count, -1.0)
             own[count, n] += tolerances.TOUCH
             for j in range(2 * outputs):

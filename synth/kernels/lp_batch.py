@@ -203,7 +203,7 @@ def _worse(
 
 
 @kernel
-def _maxima(
+def maxima_in_batches(
     objectives: Floats, rows: Floats, floors: Floats, rising: bool
 ) -> tuple[Floats, Floats]:
     """If `rising`, all floors rise by the most that an earlier bound has exceeded its own."""
@@ -227,11 +227,15 @@ def _maxima(
 def maxima(objectives: Floats, rows: Floats, floor: float | Floats) -> tuple[Floats, Floats]:
     """`lp.maximize` for each row of `objectives`: the bounds and the points."""
     floors = np.full(len(objectives), floor, float)
-    return _maxima(np.ascontiguousarray(objectives), np.ascontiguousarray(rows), floors, False)
+    return maxima_in_batches(
+        np.ascontiguousarray(objectives), np.ascontiguousarray(rows), floors, False
+    )
 
 
 def largest_excess(tested: Floats, rows: Floats) -> float:
     """An upper bound, at least 0, on how far a point within `rows` breaks one of `tested`."""
     rights = tested[:, -1].copy()
-    bounds = _maxima(np.ascontiguousarray(tested), np.ascontiguousarray(rows), rights, True)[0]
+    bounds = maxima_in_batches(
+        np.ascontiguousarray(tested), np.ascontiguousarray(rows), rights, True
+    )[0]
     return float((bounds - rights).max(initial=0.0))
