@@ -5,7 +5,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import block_diag, coo_array
 
 from empc.base.arrays import Floats
-from empc.synth.kernels.jit import chunks
+from empc.synth.kernels.threads import chunks
 
 LinearProgram = tuple[Floats, Floats]  # (A, b): minimise the last entry of x subject to Ax ≤ b
 

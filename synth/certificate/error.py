@@ -26,8 +26,8 @@ from empc.synth.certificate import geometry
 from empc.synth.fixed.controller import Shell
 from empc.synth.fixed.tree import TreeController
 from empc.synth.kernels.bounds import first_failure
-from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.kernels.rows import support, widened
+from empc.synth.kernels.threads import chunks, parallel_map
 from empc.synth.mpqp.extension import Pieces
 from empc.synth.mpqp.partition import Partition
 

@@ -31,13 +31,13 @@ from empc.synth.certificate.error import (
 from empc.synth.certificate.max_min_status import bound_status_band
 from empc.synth.certificate.witness_optimum import Cell, WitnessOptimum
 from empc.synth.fixed.max_min import NO_MIRROR, MaxMinController, complement, terms_of
-from empc.synth.kernels.jit import parallel_map
 from empc.synth.kernels.max_min import (
     LONGEST_TERM,
     first_too_high,
     first_too_low,
 )
 from empc.synth.kernels.rows import support
+from empc.synth.kernels.threads import parallel_map
 from empc.synth.mpqp.extension import Pieces
 from empc.synth.mpqp.partition import Partition
 

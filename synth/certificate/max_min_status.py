@@ -14,9 +14,9 @@ from empc.synth.certificate import geometry
 from empc.synth.certificate.design import UncertifiedError
 from empc.synth.certificate.witness_optimum import WitnessOptimum
 from empc.synth.fixed.max_min import NO_MIRROR, MaxMinController, terms_of
-from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.kernels.lp_batch import largest_excess
 from empc.synth.kernels.rows import classes, mirrored, widened
+from empc.synth.kernels.threads import chunks, parallel_map
 
 _SAME_ROW = 1e-13  # a facet counts as another's mirror image if they agree this closely
 

@@ -16,9 +16,9 @@ from empc.synth import tolerances
 from empc.synth.certificate import geometry
 from empc.synth.fixed.tree import Leaf, TreeController
 from empc.synth.fixed.words import Status
-from empc.synth.kernels.jit import parallel_if_slow
 from empc.synth.kernels.lp_batch import largest_excess
 from empc.synth.kernels.rows import excess, mirrored, support, widened
+from empc.synth.kernels.threads import parallel_if_slow
 from empc.synth.mpqp.gauge import Gauge
 from empc.synth.mpqp.partition import Partition
 

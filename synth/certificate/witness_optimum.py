@@ -25,10 +25,10 @@ from empc.synth.certificate.error import (
 from empc.synth.fixed.controller import Shell
 from empc.synth.fixed.max_min import Coordinates
 from empc.synth.fixed.words import word_limit
-from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.kernels.max_min import RegionTables
 from empc.synth.kernels.region_lp import restrict, room_for
 from empc.synth.kernels.rows import excess, mirrored, unit_rows
+from empc.synth.kernels.threads import chunks, parallel_map
 from empc.synth.mpqp.extension import Pieces
 from empc.synth.mpqp.gauge import Gauge, slopes
 from empc.synth.mpqp.partition import Partition

@@ -30,9 +30,9 @@ from empc.synth import tolerances
 from empc.synth.certificate import geometry
 from empc.synth.fixed.tree import TreeController
 from empc.synth.kernels.clipping import Cell, cut, heights, polytope
-from empc.synth.kernels.jit import parallel_map
 from empc.synth.kernels.polytope import locate
 from empc.synth.kernels.rows import box_rows, mirrored, widened
+from empc.synth.kernels.threads import parallel_map
 from empc.synth.kernels.witness import closest, distance, farthest
 from empc.synth.mpqp.extension import Pieces
 

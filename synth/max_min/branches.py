@@ -15,10 +15,10 @@ from numpy.random import Generator
 from empc.base.arrays import Bools, Floats, Ints
 from empc.synth.certificate.witness_optimum import Cell, WitnessOptimum
 from empc.synth.fixed.words import word_limit
-from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.kernels.polytope import thin_out
 from empc.synth.kernels.rows import excess, support, unit_rows, widened
 from empc.synth.kernels.terms import extreme_points, laws_per_side
+from empc.synth.kernels.threads import chunks, parallel_map
 from empc.synth.max_min.expression import Terms, find_expression
 
 # An expression over L laws has about L to this power entries.

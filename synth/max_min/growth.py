@@ -11,7 +11,7 @@ from itertools import count
 from empc.base.arrays import Ints
 from empc.base.progress import Progress
 from empc.synth.fixed.max_min import complement
-from empc.synth.kernels.jit import chunks, parallel_map
+from empc.synth.kernels.threads import chunks, parallel_map
 from empc.synth.max_min.branches import Branch
 from empc.synth.max_min.expression import Terms
 

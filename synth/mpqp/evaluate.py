@@ -4,9 +4,9 @@ import numpy as np
 
 from empc.base.arrays import Bools, Floats, Ints
 from empc.synth import tolerances
-from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.kernels.polytope import locate
 from empc.synth.kernels.rows import excess
+from empc.synth.kernels.threads import chunks, parallel_map
 from empc.synth.mpqp.partition import Partition
 
 

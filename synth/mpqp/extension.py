@@ -21,8 +21,8 @@ from empc.base.arrays import Bools, Floats, Ints
 from empc.synth import tolerances
 from empc.synth.fixed.words import WordFormat
 from empc.synth.kernels.contacts import contacts
-from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.kernels.rows import ball, fingerprints, mirrored, unit_rows
+from empc.synth.kernels.threads import chunks, parallel_map
 from empc.synth.mpqp.gauge import Gauge
 from empc.synth.mpqp.partition import Partition
 

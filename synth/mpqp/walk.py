@@ -14,9 +14,9 @@ from empc.base.arrays import Floats, Ints
 from empc.base.errors import CheckError, InputError
 from empc.base.progress import Progress
 from empc.synth.kernels.active_sets import Keys, remember, unseen_sets
-from empc.synth.kernels.jit import chunks, parallel_map, thread_count
 from empc.synth.kernels.regions import examine
 from empc.synth.kernels.rows import mirrored
+from empc.synth.kernels.threads import chunks, parallel_map, thread_count
 from empc.synth.mpqp.standard import StandardForm
 
 # Another thread pays only for this many sets, and this many entries of M over all of them.

@@ -18,7 +18,7 @@ from empc.synth import tolerances
 from empc.synth.certificate import geometry
 from empc.synth.certificate.witnesses import Part, Unwitnessed, Witnesses, tangent
 from empc.synth.fixed.tree import TreeController
-from empc.synth.kernels.jit import parallel_map
+from empc.synth.kernels.threads import parallel_map
 from empc.synth.rounding.tables import round_laws, round_planes
 from empc.synth.tree.tree import parents_first
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from empc.base.arrays import Floats, Ints
 from empc.synth.fixed.words import word_limit
-from empc.synth.kernels.jit import chunks, parallel_map
 from empc.synth.kernels.rounding import integer_normals, reduce_basis
+from empc.synth.kernels.threads import chunks, parallel_map
 
 # A plane also matters a little away from where it touches regions; this is that distance, squared.
 _HALO = 1e-2

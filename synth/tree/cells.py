@@ -7,8 +7,8 @@ import numpy as np
 from empc.base.arrays import Floats, Ints
 from empc.base.errors import InputError
 from empc.synth.kernels.clipping import Cell, polytope
-from empc.synth.kernels.jit import chunks, parallel_if_slow
 from empc.synth.kernels.rows import box_rows
+from empc.synth.kernels.threads import chunks, parallel_if_slow
 
 _SAMPLE = 8
 

@@ -17,8 +17,8 @@ from empc.base.errors import InputError
 from empc.base.progress import Progress, silent
 from empc.synth import tolerances
 from empc.synth.kernels.clipping import Cell, cut, heights
-from empc.synth.kernels.jit import parallel_map
 from empc.synth.kernels.splitting import best_splits, contact_moments
+from empc.synth.kernels.threads import parallel_map
 from empc.synth.problem.options import Objective
 from empc.synth.tree.tree import Split, Subtree, depth, size
 

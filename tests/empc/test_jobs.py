@@ -13,7 +13,7 @@ import pytest
 from empc.base.errors import InputError, ToolError
 from empc.build import jobs
 from empc.build.jobs import JobLost, in_order, workers
-from empc.synth.kernels.jit import thread_count
+from empc.synth.kernels.threads import thread_count
 from tests.support.cluster import LOOPBACK, cluster, foreign_host, loopback_only
 
 

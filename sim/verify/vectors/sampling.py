@@ -9,7 +9,7 @@ from empc.base.arrays import Floats, Ints
 from empc.synth.bank import Bank
 from empc.synth.certificate.design import Design
 from empc.synth.fixed.words import to_lanes, to_values
-from empc.synth.kernels.jit import chunks
+from empc.synth.kernels.threads import chunks
 from empc.synth.mpqp.partition import Partition
 
 _NEAR_WORDS = 16  # "near" an edge is within this many words of it, in each parameter

@@ -23,6 +23,7 @@ from typing import Any, Protocol, TypeVar
 
 from empc.base.errors import InputError, ToolError
 from empc.base.tools import require_extra
+from empc.synth.kernels.threads import at_most_threads, thread_count
 
 R = TypeVar("R")
 
@@ -84,8 +85,6 @@ class _Processes:
     """One pool for each worker: a process that dies breaks its pool, and so only its own job."""
 
     def __init__(self, most_jobs: int) -> None:
-        from empc.synth.kernels.jit import thread_count  # slow to load; workers may not need it
-
         count = max(1, min(most_jobs, thread_count()))
         self._env = {f"{library}_NUM_THREADS": "1" for library in _BLAS_THREADS}
         self._env["NUMBA_NUM_THREADS"] = str(thread_count() // count)
@@ -237,7 +236,6 @@ class _SharedLimit:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        from empc.synth.kernels.jit import at_most_threads
         from empc.synth.sets.threads import one_thread
 
         with self._lock:

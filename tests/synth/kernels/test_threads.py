@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from empc.synth.kernels.jit import parallel_if_slow, parallel_map
+from empc.synth.kernels.threads import parallel_if_slow, parallel_map
 
 
 @pytest.fixture(autouse=True)
@@ -38,6 +38,22 @@ def test_the_earliest_items_failure_is_raised_and_no_more_are_begun():
     with pytest.raises(ValueError, match=r"^0$"):
         parallel_map(fail, range(50))
     assert sorted(begun) == [0, 1]
+
+
+def test_a_failure_stops_the_other_thread_too():
+    begun, meeting = [], threading.Barrier(2, timeout=60)
+
+    def fail_first(k):
+        begun.append(k)
+        if k < 2:
+            meeting.wait()
+        if k == 0:
+            raise ValueError(k)
+        time.sleep(0.01)
+
+    with pytest.raises(ValueError, match=r"^0$"):
+        parallel_map(fail_first, range(500))
+    assert len(begun) < 500
 
 
 def test_slow_items_are_shared_out_and_keep_their_order():

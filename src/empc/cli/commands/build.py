@@ -40,7 +40,7 @@ def command(file: Path, folder: Path, scheduler: str | None) -> None:
     from empc.store.folder import check_destination, write_folder
     from empc.store.sources import prepare_sources
     from empc.synth.kernels.ahead import compiling_ahead
-    from empc.synth.kernels.jit import thread_count
+    from empc.synth.kernels.threads import thread_count
     from empc.synth.problem import load_problem
 
     with blaming(file), show_progress() as progress:
